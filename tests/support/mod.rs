@@ -31,6 +31,7 @@ pub use client::{Client, Reply, Routes, SCRIPT};
 pub use cluster::{SERVICES, finish};
 pub use directory::Directory;
 pub use ingress::start_ingress;
+pub use mount::mount;
 pub use process::Process;
 pub use redis_server::RedisServer;
 pub use redis_topology::{REDIS_PASSWORD, RedisTopology};

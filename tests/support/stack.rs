@@ -55,6 +55,13 @@ impl Service {
         format!("http://127.0.0.1:{}", self.port(listener))
     }
 
+    /// `VmRSS` for now, or `VmHWM` for the peak.
+    pub fn memory_kib(&self, field: &str) -> u64 {
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", self.process.child.id())).unwrap();
+        status.split(field).nth(1).unwrap().split_whitespace().nth(1).unwrap().parse().unwrap()
+    }
+
     pub fn pod_name(&self) -> String {
         format!("pod-{}", self.process.child.id())
     }
@@ -227,6 +234,12 @@ impl Stack {
 
     pub fn services(&self) -> impl Iterator<Item = &Service> {
         self.refreshers.iter().chain(&self.edges).chain(&self.pages)
+    }
+
+    /// For a stack whose `Oidc.Authority` is another server of the test than its own provider.
+    pub fn sign_in_at(&mut self, issuer: &str) {
+        let mut routes = self.routes.lock();
+        (routes.issuer, routes.provider) = (issuer.into(), issuer.into());
     }
 
     /// A browser with no cookies.

@@ -37,11 +37,7 @@ async fn each_service_idles_under_30_mb() {
     let stack = Setup::usual().binary(installed("path")).start().await;
     stack.signed_in("admin").await.refresh_now().await;
     for (name, service) in ["token-refresh", "login-edge", "pages"].iter().zip(stack.services()) {
-        let listing = std::process::Command::new("ps")
-            .args(["-o", "rss=", "-p", &service.process.child.id().to_string()])
-            .output();
-        let resident_kb: u64 =
-            String::from_utf8(listing.unwrap().stdout).unwrap().trim().parse().unwrap();
+        let resident_kb = service.memory_kib("VmRSS");
         println!("{name}: {resident_kb} KiB resident");
         assert!(resident_kb < IDLE_LIMIT_KB * 1000 / 1024, "{name}: {resident_kb} KiB");
     }

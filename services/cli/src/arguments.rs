@@ -3,8 +3,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::anyhow;
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use doorward_config::{Environment, Sources};
+use doorward_config::{Environment, IdentitySettings, Reader, Sources};
 
+use crate::admin::AdminCommand;
 use crate::explain::Explain;
 use crate::rotate::RotateCommand;
 use crate::token::TokenCommand;
@@ -23,8 +24,13 @@ pub enum Command {
     TokenRefresh(TokenRefresh),
     /// Serve the pages.
     Pages(Pages),
-    /// Probe the provider, the clocks, Redis and every replica, and say how to fix what fails.
-    Doctor(Folders),
+    /// Serve the built-in OpenID Connect provider.
+    Identity(Identity),
+    /// Work on the built-in provider's database.
+    #[command(subcommand)]
+    Admin(AdminCommand),
+    /// Probe the provider, the clocks, Redis, the identity database and every replica, and say how to fix what fails.
+    Doctor(Doctor),
     /// Rotate a secret in a Kubernetes Secret, in stages that lose no request and no session.
     #[command(subcommand)]
     Rotate(RotateCommand),
@@ -52,7 +58,7 @@ pub enum ConfigCommand {
 
 #[derive(Subcommand)]
 pub enum KeysCommand {
-    /// Print a random key, for Session__Keys or Services__Token.
+    /// Print a random key, for Session__Keys, Identity__Keys or Services__Token.
     Generate {
         /// Print a P-256 private key instead, for IdentityToken__Keys.
         #[arg(long)]
@@ -121,6 +127,27 @@ pub struct Pages {
 }
 
 #[derive(Args)]
+pub struct Identity {
+    /// Where browsers and clients connect.
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8084")]
+    pub http: SocketAddr,
+    /// Serves /healthz, /readyz, /metrics and /status.
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:9094")]
+    pub ops: SocketAddr,
+    #[command(flatten)]
+    pub folders: Folders,
+}
+
+#[derive(Args)]
+pub struct Doctor {
+    /// Check only the built-in provider (identity), or only the other services (any of them).
+    #[arg(long)]
+    pub service: Option<Service>,
+    #[command(flatten)]
+    pub folders: Folders,
+}
+
+#[derive(Args)]
 pub struct Check {
     /// Check what one service needs, instead of all of them.
     #[arg(long)]
@@ -137,6 +164,18 @@ pub enum Service {
     LoginEdge,
     TokenRefresh,
     Pages,
+    Identity,
+}
+
+impl Service {
+    /// With no choice, the built-in provider counts if it has realms, and the rest unless it is alone.
+    pub fn is_wanted(self, chosen: Option<Self>, reader: &Reader) -> bool {
+        match (chosen, self) {
+            (Some(chosen), _) => chosen == self,
+            (None, Self::Identity) => IdentitySettings::is_wanted(reader),
+            (None, _) => !IdentitySettings::is_alone(reader),
+        }
+    }
 }
 
 #[derive(Args)]
@@ -153,7 +192,7 @@ pub struct SetSecret {
 
 #[derive(Args)]
 pub struct Folders {
-    /// Holds oidc.json, authorization.json, routes.json and services.json [default: configs]
+    /// Holds oidc.json, authorization.json, routes.json, services.json and identity.json [default: configs]
     #[arg(long, value_name = "DIR")]
     config_dir: Option<PathBuf>,
     /// Holds one file for each secret [default in development: a per-user folder]

@@ -1,6 +1,8 @@
 use std::io::Write;
 
-use doorward_config::{EdgeSettings, PagesSettings, Reader, RefreshSettings, ServiceSettings};
+use doorward_config::{
+    EdgeSettings, IdentitySettings, PagesSettings, Reader, RefreshSettings, ServiceSettings,
+};
 
 use crate::arguments::{Check, Service};
 
@@ -10,15 +12,18 @@ pub fn run(arguments: &Check) -> anyhow::Result<()> {
     if arguments.without_secrets {
         reader = reader.without_secrets();
     }
-    let wanted = |service| arguments.service.is_none_or(|only| only == service);
-    if wanted(Service::LoginEdge) {
+    let wanted = |service: Service, reader: &Reader| service.is_wanted(arguments.service, reader);
+    if wanted(Service::LoginEdge, &reader) {
         EdgeSettings::read(&mut reader);
     }
-    if wanted(Service::TokenRefresh) {
+    if wanted(Service::TokenRefresh, &reader) {
         RefreshSettings::read(&mut reader);
     }
-    if wanted(Service::Pages) {
+    if wanted(Service::Pages, &reader) {
         PagesSettings::read(&mut reader);
+    }
+    if wanted(Service::Identity, &reader) {
+        IdentitySettings::read(&mut reader);
     }
     for warning in reader.warnings().iter() {
         eprintln!("warning: {warning}");

@@ -5,7 +5,8 @@ use std::net::{Ipv4Addr, SocketAddr};
 
 use anyhow::{Context, ensure};
 use doorward_config::{
-    DevSettings, EdgeSettings, Environment, Live, PagesSettings, RefreshSettings, Site,
+    DevSettings, EdgeSettings, Environment, Live, OidcSettings, PagesSettings, RefreshSettings,
+    Site,
 };
 use doorward_login_edge::FirstChoice;
 use doorward_runtime::{Lifecycle, Readiness, keep_reloading};
@@ -13,6 +14,7 @@ use tokio::net::TcpListener;
 use url::Url;
 
 use crate::arguments::Dev;
+use crate::demo_realm::DemoRealm;
 use crate::serve::{load, serve_edge};
 
 pub async fn run(arguments: Dev) -> anyhow::Result<()> {
@@ -22,7 +24,7 @@ pub async fn run(arguments: Dev) -> anyhow::Result<()> {
     );
     let reloader =
         load::<DevSettings>("dev", arguments.folders.sources_in(Environment::Development))?;
-    let DevSettings { runtime, sign_in, allowed_origins, guard, policies } =
+    let DevSettings { runtime, mut sign_in, allowed_origins, guard, policies, identity } =
         reloader.settings().clone();
 
     let any_port = SocketAddr::from((Ipv4Addr::LOCALHOST, 0));
@@ -30,7 +32,17 @@ pub async fn run(arguments: Dev) -> anyhow::Result<()> {
     let (edge_grpc, edge_url) = bind(any_port).await?;
     let (refresh_grpc, refresh_url) = bind(any_port).await?;
     let site = Site { public_url, allowed_origins };
-    let banner = banner(&site, sign_in.oidc.as_ref());
+    let (lifecycle, readiness) = (Lifecycle::default(), Readiness::default());
+    let stopped = lifecycle.run_until_signal(runtime.limits.drain)?;
+    let (first_choice, how_to_sign_in, _demo) = match &sign_in.oidc {
+        Some(oidc) => (FirstChoice::Provider, own_provider(&site, oidc), None),
+        None => {
+            let demo = DemoRealm::start(identity, &site, arguments.listen, &lifecycle).await?;
+            sign_in.oidc = Some(demo.login.clone());
+            (FirstChoice::DevelopmentLogin, demo.banner(), Some(demo))
+        }
+    };
+    let banner = format!("\n  Doorward is running. Open {}\n  {how_to_sign_in}\n", site.public_url);
 
     let (login_edge, token_refresh) = (Live::new(vec![edge_url]), Live::new(vec![refresh_url]));
     let refresh =
@@ -45,13 +57,11 @@ pub async fn run(arguments: Dev) -> anyhow::Result<()> {
     };
     let pages = PagesSettings { runtime, site, policies, login_edge, token_refresh };
 
-    let (lifecycle, readiness) = (Lifecycle::default(), Readiness::default());
-    let stopped = lifecycle.run_until_signal(pages.runtime.limits.drain)?;
     keep_reloading(reloader).await?;
     doorward_token_refresh::start(refresh, refresh_grpc, &lifecycle, Readiness::default())?;
     let edge = doorward_login_edge::start(
         edge,
-        FirstChoice::Provider,
+        first_choice,
         Some(doorward_pages::router(pages)),
         edge_grpc,
         &lifecycle,
@@ -65,7 +75,7 @@ pub async fn run(arguments: Dev) -> anyhow::Result<()> {
     Ok(())
 }
 
-async fn bind(address: SocketAddr) -> anyhow::Result<(TcpListener, Url)> {
+pub async fn bind(address: SocketAddr) -> anyhow::Result<(TcpListener, Url)> {
     let listener = TcpListener::bind(address)
         .await
         .with_context(|| format!("cannot listen on {address}; choose another with --listen"))?;
@@ -73,13 +83,11 @@ async fn bind(address: SocketAddr) -> anyhow::Result<(TcpListener, Url)> {
     Ok((listener, url))
 }
 
-fn banner(site: &Site, oidc: Option<&doorward_config::OidcSettings>) -> String {
-    let login = match oidc {
-        Some(oidc) => format!("Logins go to {}\n  Register this redirect URI there: {}\n  and this one for after a logout: {}", oidc.authority, site.url(&oidc.paths.signed_in), site.url(&oidc.paths.signed_out)),
-None if cfg!(feature = "dev-login") => {
-            "Sign in by choosing a role. To use a provider, set Oidc.Authority and the secret Oidc__ClientSecret.".into()
-        }
-        None => "Nobody can sign in yet: set Oidc.Authority, Oidc.ClientId and the secret Oidc__ClientSecret.".into(),
-    };
-    format!("\n  Doorward is running. Open {}\n  {login}\n", site.public_url)
+fn own_provider(site: &Site, oidc: &OidcSettings) -> String {
+    let (signed_in, signed_out) =
+        (site.url(&oidc.paths.signed_in), site.url(&oidc.paths.signed_out));
+    format!(
+        "Logins go to {}\n  Register this redirect URI there: {signed_in}\n  and this one for after a logout: {signed_out}",
+        oidc.authority
+    )
 }

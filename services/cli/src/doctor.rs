@@ -1,19 +1,35 @@
 use std::io::Write;
 
 use anyhow::ensure;
-use doorward_config::{PagesSettings, Reader, RefreshSettings, ServiceSettings};
+use doorward_config::{IdentitySettings, PagesSettings, Reader, RefreshSettings, ServiceSettings};
 use doorward_runtime::Verdict;
 
-use crate::arguments::Folders;
+use crate::arguments::{Doctor, Service};
 
-pub async fn run(folders: &Folders) -> anyhow::Result<()> {
-    let mut reader = Reader::new(&folders.sources()?);
-    let settings = RefreshSettings::read(&mut reader).zip(PagesSettings::read(&mut reader));
-    let (refresh, pages) = reader.finish(settings)?;
+pub async fn run(arguments: &Doctor) -> anyhow::Result<()> {
+    let mut reader = Reader::new(&arguments.folders.sources()?);
+    let wants = |service: Service| service.is_wanted(arguments.service, &reader);
+    let (wants_identity, wants_others) = (
+        wants(Service::Identity),
+        [Service::LoginEdge, Service::TokenRefresh, Service::Pages].into_iter().any(wants),
+    );
+    let identity = wants_identity.then(|| IdentitySettings::read(&mut reader)).flatten();
+    let others = wants_others
+        .then(|| RefreshSettings::read(&mut reader).zip(PagesSettings::read(&mut reader)))
+        .flatten();
+    reader.finish(Some(()))?;
 
-    let (behind, between) =
-        tokio::join!(doorward_token_refresh::diagnose(refresh), doorward_pages::diagnose(&pages));
-    let findings: Vec<_> = behind.into_iter().chain(between).collect();
+    let mut findings = Vec::new();
+    if let Some(identity) = identity {
+        findings.extend(doorward_identity::diagnose(identity).await);
+    }
+    if let Some((refresh, pages)) = others {
+        let (behind, between) = tokio::join!(
+            doorward_token_refresh::diagnose(refresh),
+            doorward_pages::diagnose(&pages)
+        );
+        findings.extend(behind.into_iter().chain(between));
+    }
     let mut out = std::io::stdout().lock();
     for warning in reader.warnings().iter() {
         writeln!(out, "warn  settings: {warning}")?;

@@ -1,7 +1,9 @@
 //! The `doorward` binary: parses arguments and wires the services together.
 
+mod admin;
 mod arguments;
 mod check;
+mod demo_realm;
 mod dev;
 mod doctor;
 mod explain;
@@ -35,7 +37,9 @@ fn run(command: Command) -> anyhow::Result<()> {
         Command::LoginEdge(arguments) => block_on(serve::login_edge(arguments)),
         Command::TokenRefresh(arguments) => block_on(serve::token_refresh(arguments)),
         Command::Pages(arguments) => block_on(serve::pages(arguments)),
-        Command::Doctor(folders) => block_on(doctor::run(&folders)),
+        Command::Identity(arguments) => block_on(serve::identity(arguments)),
+        Command::Admin(command) => block_on(admin::run(command)),
+        Command::Doctor(arguments) => block_on(doctor::run(&arguments)),
         Command::Rotate(command) => block_on(rotate::run(command)),
         Command::Config(ConfigCommand::Check(arguments)) => check::run(&arguments),
         Command::Explain(arguments) => explain::run(arguments),

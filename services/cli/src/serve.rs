@@ -72,6 +72,16 @@ pub async fn pages(arguments: arguments::Pages) -> anyhow::Result<()> {
     .await
 }
 
+pub async fn identity(arguments: arguments::Identity) -> anyhow::Result<()> {
+    run("identity", &arguments.folders, arguments.ops, async |settings, lifecycle, readiness| {
+        let router = doorward_identity::start(settings, lifecycle).await?;
+        serve_http(listen("http", arguments.http).await?, router, lifecycle);
+        readiness.set();
+        Ok(())
+    })
+    .await
+}
+
 /// Starts the log and the traces, then reads the settings.
 pub fn load<S: ServiceSettings>(
     service: &'static str,

@@ -4,7 +4,6 @@
 mod diagnose;
 mod form;
 mod guard;
-mod moment;
 mod routes;
 mod viewer;
 

@@ -8,7 +8,7 @@ use doorward_web::{Problem, login_url};
 use url::Url;
 
 use crate::Pages;
-use crate::moment::Moment;
+use doorward_web::Moment;
 
 const MAX_ROLE_BADGES: usize = 3;
 

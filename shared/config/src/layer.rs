@@ -8,7 +8,8 @@ use url::Url;
 
 use crate::document::Node;
 use crate::problem::{Problems, nearest, slip_for};
-use crate::schema::{self, POLICY_FIELDS, ROUTE_FIELDS, ROUTES, SECTIONS, Shape};
+use crate::reader::choose;
+use crate::schema::{self, Fields, POLICY_FIELDS, ROUTE_FIELDS, ROUTES, SECTIONS, Shape};
 
 pub(crate) struct Layer {
     origin: String,
@@ -96,9 +97,7 @@ impl Checker<'_> {
             (_, Node::Text(text)) if text.trim().is_empty() => None,
             (Shape::Secret, _) if self.exposure == Exposure::ConfigFile => self.refuse_secret(key),
             (Shape::Text | Shape::Secret, node) => self.text(key, node).map(Value::from),
-            (Shape::List, node) => {
-                self.list(key, node, |c| c == ',' || c.is_whitespace()).map(Value::from)
-            }
+            (Shape::List, node) => self.list(key, node, separates_words).map(Value::from),
             (Shape::Parameters, node) => {
                 Some(self.named(key, node, |this, key, node| this.text(key, node).map(Value::from)))
             }
@@ -106,11 +105,47 @@ impl Checker<'_> {
             (Shape::NamedLists, node) => Some(self.named(key, node, |this, key, node| {
                 this.list(key, node, |c| c == ',').map(Value::from)
             })),
-            (Shape::Policies, node) => {
-                Some(self.named(key, node, |this, key, node| this.record(key, node, POLICY_FIELDS)))
+            (Shape::Policies, node) => Some(self.named(key, node, |this, key, node| {
+                this.record(key, node, POLICY_FIELDS).map(Value::from)
+            })),
+            (Shape::Routes, node) => self.records(key, node, ROUTE_FIELDS).map(Value::from),
+            (Shape::Records(fields), node) => {
+                let in_camel_case = |record: Dict| -> Dict {
+                    let rename = |name: String| name[..1].to_lowercase() + &name[1..];
+                    record.into_iter().map(|(name, value)| (rename(name), value)).collect()
+                };
+                Some(
+                    self.records(key, node, fields)?
+                        .into_iter()
+                        .map(in_camel_case)
+                        .collect::<Vec<_>>()
+                        .into(),
+                )
             }
-            (Shape::Routes, node) => self.routes(key, node),
+            (Shape::Flag, node) => {
+                let flag = choose(&self.text(key, node)?, &[("true", true), ("false", false)]);
+                self.or_report(key, flag)
+            }
+            (Shape::Number, node) => {
+                let number = self.text(key, node)?.parse::<f64>();
+                self.or_report(key, number.map_err(|_| "must be a number".into()))
+            }
+            (Shape::Choice(names), node) => {
+                let choice = one_of(names, &self.text(key, node)?);
+                self.or_report(key, choice)
+            }
+            (Shape::Choices(names), node) => {
+                let texts = self.list(key, node, separates_words)?;
+                self.or_report(
+                    key,
+                    texts.iter().map(|text| one_of(names, text)).collect::<Result<Vec<_>, _>>(),
+                )
+            }
         }
+    }
+
+    fn or_report(&mut self, key: &str, parsed: Result<impl Into<Value>, String>) -> Option<Value> {
+        parsed.map(Into::into).map_err(|error| self.report(key, &error)).ok()
     }
 
     /// Entries are filed under their lower-case name, so that sources merge in any letter case.
@@ -131,20 +166,23 @@ impl Checker<'_> {
         values.into()
     }
 
-    fn routes(&mut self, key: &str, node: Node) -> Option<Value> {
+    fn records(&mut self, key: &str, node: Node, fields: Fields) -> Option<Vec<Dict>> {
         let Node::List(items) = self.embedded_json(node) else {
-            self.report(key, "must be a list of rules");
+            self.report(
+                key,
+                if key == ROUTES { "must be a list of rules" } else { "must be a list of objects" },
+            );
             return None;
         };
-        let rules: Vec<_> = (1..)
+        let records: Vec<_> = (1..)
             .zip(items)
-            .map(|(number, item)| self.record(&format!("{key}.{number}"), item, ROUTE_FIELDS))
+            .map(|(number, item)| self.record(&format!("{key}.{number}"), item, fields))
             .collect();
-        rules.into_iter().collect::<Option<Vec<_>>>().map(Value::from)
+        records.into_iter().collect()
     }
 
     /// An empty field is an error here: read as absent, it would widen a rule or a policy.
-    fn record(&mut self, key: &str, node: Node, fields: &[(&str, Shape)]) -> Option<Value> {
+    fn record(&mut self, key: &str, node: Node, fields: Fields) -> Option<Dict> {
         let (mut values, problems_before) = (Dict::new(), self.problems.iter().count());
         for (name, node) in self.entries(key, node) {
             let typed = format!("{key}.{name}");
@@ -165,7 +203,7 @@ impl Checker<'_> {
                 ),
             }
         }
-        (self.problems.iter().count() == problems_before).then(|| values.into())
+        (self.problems.iter().count() == problems_before).then_some(values)
     }
 
     fn entries(&mut self, key: &str, node: Node) -> Vec<(String, Node)> {
@@ -242,4 +280,12 @@ impl Checker<'_> {
     fn report(&mut self, key: &str, message: &str) {
         self.problems.add(self.origin, Some(key), message);
     }
+}
+
+fn separates_words(character: char) -> bool {
+    character == ',' || character.is_whitespace()
+}
+
+fn one_of(names: &[&'static str], text: &str) -> Result<&'static str, String> {
+    choose(text, &names.iter().map(|&name| (name, name)).collect::<Vec<_>>())
 }

@@ -8,17 +8,20 @@ use std::time::Duration;
 
 use figment::Figment;
 use figment::value::Value;
+use secrecy::SecretString;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use url::Url;
 
 use crate::problem::{Problems, nearest};
 use crate::schema::{self, KEYS, SECTIONS, Shape};
-use crate::sources::{Environment, Merged, Sources};
+use crate::sources::{Environment, Merged, RealmSecrets, Sources};
 use crate::text::read_text;
 
 pub struct Reader {
     figment: Figment,
+    /// Those that nothing has asked for yet.
+    realm_secrets: RealmSecrets,
     problems: Problems,
     warnings: Problems,
     environment: Environment,
@@ -43,9 +46,10 @@ pub(crate) struct Named<T> {
 
 impl Reader {
     pub fn new(sources: &Sources) -> Self {
-        let Merged { figment, problems, warnings } = sources.merge();
+        let Merged { figment, realm_secrets, problems, warnings } = sources.merge();
         Self {
             figment,
+            realm_secrets,
             problems,
             warnings,
             environment: sources.environment,
@@ -81,7 +85,7 @@ impl Reader {
         let describe = |&(key, shape): &(&'static str, Shape)| {
             let value = match (shape, self.figment.find_value(key).ok()?) {
                 (Shape::Secret, _) => "(secret)".into(),
-                (Shape::Routes, rules) => serde_json::to_string(&rules).ok()?,
+                (Shape::Routes | Shape::Records(_), rules) => serde_json::to_string(&rules).ok()?,
                 (Shape::Parameters | Shape::NamedLists | Shape::Policies, _) => {
                     let entries: BTreeMap<_, Value> = self.named(key).into_iter().collect();
                     serde_json::to_string(&entries).ok()?
@@ -196,7 +200,7 @@ impl Reader {
 
     /// The key's name gives the unit, and `range` is in that unit.
     pub(crate) fn duration(&mut self, key: &str, range: RangeInclusive<f64>) -> Option<Duration> {
-        let units = [("Hours", 3600.0), ("Minutes", 60.0)];
+        let units = [("Days", 86_400.0), ("Hours", 3600.0), ("Minutes", 60.0)];
         let unit = units.iter().find(|(name, _)| key.ends_with(name)).map_or(1.0, |unit| unit.1);
         self.optional(key, |text| match text.parse() {
             Ok(amount) if range.contains(&amount) => Ok(Duration::from_secs_f64(amount * unit)),
@@ -220,10 +224,27 @@ impl Reader {
                 key,
                 format!("is missing; set it there or in the variable DOORWARD_{name}"),
             );
-        } else if self.secrets_expected {
-            let message =
-                format!("is missing; add the file {name} or set the variable DOORWARD_{name}");
+        } else {
+            self.miss_secret(key, &name, "");
+        }
+    }
+
+    pub(crate) fn miss_secret(&mut self, key: &str, name: &str, alternative: &str) {
+        if self.secrets_expected {
+            let message = format!(
+                "is missing; add the file {name} or set the variable DOORWARD_{name}{alternative}"
+            );
             self.problems.add(&self.secrets_origin, Some(key), message);
+        }
+    }
+
+    pub(crate) fn realm_secret(&mut self, name: &str) -> Option<SecretString> {
+        self.realm_secrets.remove(&name.to_lowercase()).map(|(_, secret)| secret)
+    }
+
+    pub(crate) fn warn_of_unused_realm_secrets(&mut self) {
+        for (origin, _) in self.realm_secrets.values() {
+            self.warnings.add(origin, None, "belongs to nothing that Identity.Realms declares");
         }
     }
 
@@ -239,7 +260,7 @@ impl Reader {
         if let Some(source) = self.figment.find_metadata(key) {
             return source.name.to_string();
         }
-        let section = SECTIONS.iter().find(|(section, _)| key.starts_with(section));
+        let section = SECTIONS.iter().find(|(section, _)| key.split('.').next() == Some(section));
         self.config_dir.join(section.map_or("", |(_, file)| file)).display().to_string()
     }
 

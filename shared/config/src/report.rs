@@ -18,6 +18,8 @@ pub struct Report {
     pub accepted_client_secret: Option<String>,
     /// How long a value can stay sealed under a key that is no longer the first.
     pub old_key_life_seconds: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub identity_keys: Option<Vec<String>>,
 }
 
 impl Report {
@@ -39,7 +41,7 @@ impl Report {
             accepted_client_secret: secrets
                 .and_then(ClientSecrets::accepted)
                 .map(|secret| fingerprint(secret.expose_secret())),
-            old_key_life_seconds: 0,
+            ..Self::default()
         }
     }
 }

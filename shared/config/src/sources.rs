@@ -7,11 +7,12 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 use std::path::{Path, PathBuf};
 
 use figment::Figment;
+use secrecy::SecretString;
 
 use crate::document::Node;
 use crate::layer::{Exposure, Layer};
 use crate::problem::{Problems, slip_for};
-use crate::schema::{FILES, KEYS, ROUTES, SECTIONS, flat_name};
+use crate::schema::{FILES, KEYS, ROUTES, SECTIONS, flat_name, is_realm_secret};
 use crate::text::{decode_text, read_text};
 
 const PREFIX: &str = "DOORWARD_";
@@ -42,8 +43,12 @@ pub struct WatchedSecret {
     pub data: BTreeMap<String, Option<Vec<u8>>>,
 }
 
+/// By lower-case name, each with its origin.
+pub(crate) type RealmSecrets = BTreeMap<String, (String, SecretString)>;
+
 pub(crate) struct Merged {
     pub figment: Figment,
+    pub realm_secrets: RealmSecrets,
     pub problems: Problems,
     pub warnings: Problems,
 }
@@ -100,6 +105,7 @@ impl Sources {
     pub(crate) fn merge(&self) -> Merged {
         let mut merged = Merged {
             figment: Figment::new(),
+            realm_secrets: RealmSecrets::new(),
             problems: Problems::default(),
             warnings: Problems::default(),
         };
@@ -177,6 +183,16 @@ impl Merged {
         name: &str,
         text: impl FnOnce() -> Result<String, String>,
     ) {
+        if is_realm_secret(name) {
+            match text().as_deref().map(str::trim) {
+                Ok("") => {}
+                Ok(text) => drop(
+                    self.realm_secrets.insert(name.to_lowercase(), (origin.into(), text.into())),
+                ),
+                Err(message) => self.problems.add(origin, None, message),
+            }
+            return;
+        }
         // A Secret may be shared with other programs, so only near misses are mistakes.
         let section = name.split(['_', '.', ':']).next().unwrap_or_default();
         if slip_for(section, SECTIONS.map(|(section, _)| section)).is_none() {

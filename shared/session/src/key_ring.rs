@@ -30,7 +30,13 @@ pub enum Purpose<'a> {
     SessionCookie,
     PendingLogin,
     LogoutReturn,
-    SessionRecord { session_id: &'a str },
+    SessionRecord {
+        session_id: &'a str,
+    },
+    /// A value of the built-in provider's. `owner` says which, and of which realm.
+    Identity {
+        owner: &'a str,
+    },
 }
 
 #[derive(Debug, PartialEq, thiserror::Error)]
@@ -158,6 +164,7 @@ impl Key {
             Purpose::PendingLogin => ("pending login", ""),
             Purpose::LogoutReturn => ("logout return", ""),
             Purpose::SessionRecord { session_id } => ("session record ", session_id),
+            Purpose::Identity { owner } => ("identity ", owner),
         };
         let info = [salt, label.as_bytes(), owner.as_bytes()];
         let material = self.secret.expand(&info, &AES_256_GCM).expect("HKDF can yield 32 bytes");

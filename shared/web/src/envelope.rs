@@ -34,6 +34,10 @@ pub enum FormTargets {
     Anywhere,
 }
 
+/// As a response's extension, allows that page this one script.
+#[derive(Clone, Copy)]
+pub struct InlineScript(pub &'static str);
+
 struct Envelope {
     policy: HeaderValue,
     places: Semaphore,
@@ -46,7 +50,7 @@ pub fn envelop(router: Router, forms: FormTargets, limits: Limits) -> Router {
 
 pub fn envelop_with_own_fallback(router: Router, forms: FormTargets, limits: Limits) -> Router {
     let envelope = Envelope {
-        policy: content_security_policy(forms),
+        policy: content_security_policy(forms, None),
         places: Semaphore::new(limits.max_concurrent_requests),
         deadline: limits.request_timeout,
     };
@@ -97,7 +101,11 @@ async fn answer(envelope: Arc<Envelope>, route: String, request: Request, next: 
         body = rendered;
     }
     if is_ours {
-        head.headers.insert(CONTENT_SECURITY_POLICY, envelope.policy.clone());
+        let policy = match head.extensions.get::<InlineScript>() {
+            Some(script) => content_security_policy(FormTargets::Anywhere, Some(script)),
+            None => envelope.policy.clone(),
+        };
+        head.headers.insert(CONTENT_SECURITY_POLICY, policy);
         for (name, value) in [
             (CACHE_CONTROL, "no-store"),
             (REFERRER_POLICY, "same-origin"),
@@ -124,14 +132,18 @@ async fn answer(envelope: Arc<Envelope>, route: String, request: Request, next: 
     Response::from_parts(head, body)
 }
 
-fn content_security_policy(forms: FormTargets) -> HeaderValue {
+fn content_security_policy(forms: FormTargets, script: Option<&InlineScript>) -> HeaderValue {
     // Browsers hash the text after turning CRLF, which a Windows checkout may have, into LF.
-    let style = STANDARD.encode(digest(&SHA256, STYLE.replace("\r\n", "\n").as_bytes()));
+    let hash = |text: &str| STANDARD.encode(digest(&SHA256, text.replace("\r\n", "\n").as_bytes()));
+    let style = hash(STYLE);
+    let script = script
+        .map(|script| format!("; script-src 'sha256-{}'", hash(script.0)))
+        .unwrap_or_default();
     let forms = match forms {
         FormTargets::ThisSite => "; form-action 'self'",
         FormTargets::Anywhere => "",
     };
-    format!("default-src 'none'; style-src 'sha256-{style}'; img-src data:; base-uri 'none'; frame-ancestors 'none'{forms}")
+    format!("default-src 'none'; style-src 'sha256-{style}'; img-src data:; base-uri 'none'; frame-ancestors 'none'{forms}{script}")
         .parse()
         .expect("base64 and fixed text fit a header")
 }

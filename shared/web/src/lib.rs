@@ -6,6 +6,7 @@ extern crate self as doorward_web;
 mod bearer;
 mod caller;
 mod envelope;
+mod moment;
 mod params;
 mod pass_through;
 mod problem;
@@ -13,7 +14,8 @@ mod respond;
 
 pub use bearer::{bearer_token, identity_json, validate_bearer};
 pub use caller::{Caller, is_cross_site};
-pub use envelope::{FormTargets, STYLE, envelop, envelop_with_own_fallback};
+pub use envelope::{FormTargets, InlineScript, STYLE, envelop, envelop_with_own_fallback};
+pub use moment::Moment;
 pub use params::Params;
 pub use pass_through::pass_through;
 pub use problem::Problem;

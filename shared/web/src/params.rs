@@ -13,6 +13,7 @@ const MAX_PARAMS: usize = 64;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A query or a form. As an extractor it reads the query.
+#[derive(Default)]
 pub struct Params(Vec<(String, String)>);
 
 impl Params {

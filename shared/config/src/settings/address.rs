@@ -1,4 +1,5 @@
-use url::{Host, Url};
+use doorward_realm::is_loopback;
+use url::Url;
 
 use super::tls::MutualTls;
 use crate::{Live, Reader};
@@ -29,15 +30,6 @@ impl Site {
         // The scheme is compared too, since a blob: address borrows its creator's origin.
         let same = |known: &Url| known.scheme() == url.scheme() && known.origin() == url.origin();
         same(&self.public_url) || self.allowed_origins.iter().any(same)
-    }
-}
-
-pub fn is_loopback(url: &Url) -> bool {
-    match url.host() {
-        Some(Host::Domain(name)) => name == "localhost" || name.ends_with(".localhost"),
-        Some(Host::Ipv4(address)) => address.is_loopback(),
-        Some(Host::Ipv6(address)) => address.is_loopback(),
-        None => false,
     }
 }
 
@@ -85,7 +77,7 @@ pub(super) fn secure_url(text: &str) -> Result<Url, &'static str> {
     Ok(url)
 }
 
-fn origin(text: &str) -> Result<Url, &'static str> {
+pub(super) fn origin(text: &str) -> Result<Url, &'static str> {
     let url = secure_url(text)?;
     if url.path() != "/" || text.contains('*') {
         return Err("must be one origin, with no path or wildcard, such as https://app.example");

@@ -35,20 +35,34 @@ pub enum RoleSource {
     AccessToken,
 }
 
+impl Default for RoleMapping {
+    fn default() -> Self {
+        let path = |name: &str| name.parse().unwrap_or_default();
+        Self {
+            source: RoleSource::default(),
+            path: ClaimPath::default(),
+            features: path("features"),
+            groups: path("groups"),
+            group_roles: Vec::new(),
+        }
+    }
+}
+
 impl RoleMapping {
     pub fn read(reader: &mut Reader) -> Self {
         let sources = [("IdToken", RoleSource::IdToken), ("AccessToken", RoleSource::AccessToken)];
-        let mut path = |key, default: &str| {
-            reader.optional(key, str::parse).or_else(|| default.parse().ok()).unwrap_or_default()
-        };
+        let (usual, mut path) = (Self::default(), |key| reader.optional(key, str::parse));
         Self {
-            features: path("Authorization.FeatureClaimPath", "features"),
-            groups: path("Authorization.GroupClaimPath", "groups"),
+            path: path("Authorization.RoleClaimPath").unwrap_or(usual.path),
+            features: path("Authorization.FeatureClaimPath").unwrap_or(usual.features),
+            groups: path("Authorization.GroupClaimPath").unwrap_or(usual.groups),
             group_roles: reader.named("Authorization.GroupRoles"),
-            source: reader.choice("Authorization.RoleClaimSource", &sources).unwrap_or_default(),
-            path: reader.optional("Authorization.RoleClaimPath", str::parse).unwrap_or_default(),
+            source: reader
+                .choice("Authorization.RoleClaimSource", &sources)
+                .unwrap_or(usual.source),
         }
     }
+
     /// `direct` with the roles that the groups in `claims` bring.
     pub fn with_group_roles(
         &self,

@@ -53,19 +53,22 @@ impl GuardSettings {
             }
         }
         routes.fill_in_defaults();
-        let network = |text: &str| {
-            text.parse()
-                .or_else(|_| text.parse::<IpAddr>().map(IpNet::from))
-                .map_err(|_| "must be an address or a range such as 10.0.0.0/8")
-        };
-        let trusted_proxies = reader.list("Services.TrustedProxies", network).unwrap_or_default();
         Self {
             identity_token: IdentityTokenSettings::read(reader, &policies),
             policies,
             routes,
-            trusted_proxies,
+            trusted_proxies: read_trusted_proxies(reader),
         }
     }
+}
+
+pub(super) fn read_trusted_proxies(reader: &mut Reader) -> Vec<IpNet> {
+    let network = |text: &str| {
+        text.parse()
+            .or_else(|_| text.parse::<IpAddr>().map(IpNet::from))
+            .map_err(|_| "must be an address or a range such as 10.0.0.0/8")
+    };
+    reader.list("Services.TrustedProxies", network).unwrap_or_default()
 }
 
 impl WrittenRoute {

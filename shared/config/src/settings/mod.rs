@@ -5,6 +5,7 @@ mod authorization;
 mod client_credentials;
 mod directory;
 mod guard;
+mod identity;
 mod identity_token;
 mod oidc;
 mod redis;
@@ -19,11 +20,13 @@ use doorward_policy::Policies;
 use doorward_session::{KeyRing, PENDING_LOGIN_LIFE};
 use url::Url;
 
-pub use address::{Site, is_loopback};
+pub use address::Site;
 pub use authorization::{RoleMapping, RoleSource};
 pub use client_credentials::{ClientCredentials, ClientKey, ClientSecrets, SecretMethod};
 pub use directory::{DirectoryAccess, DirectoryKind, DirectorySettings};
+pub use doorward_realm::is_loopback;
 pub use guard::GuardSettings;
+pub use identity::*;
 pub use identity_token::{IdentityTokenSettings, SigningKey};
 pub use oidc::{CallbackPaths, OidcSettings};
 pub use redis::{RedisCredentials, RedisMode, RedisSettings};
@@ -87,6 +90,8 @@ pub struct DevSettings {
     pub allowed_origins: Vec<Url>,
     pub guard: Live<GuardSettings>,
     pub policies: Live<Policies>,
+    /// With no realm yet.
+    pub identity: IdentitySettings,
 }
 
 impl ServiceSettings for EdgeSettings {
@@ -183,6 +188,7 @@ impl ServiceSettings for DevSettings {
             allowed_origins: address::read_allowed_origins(reader),
             policies: guard.policies.clone().into(),
             guard: guard.into(),
+            identity: IdentitySettings::read_for_dev(reader),
         })
     }
 

@@ -5,7 +5,7 @@ use url::Url;
 
 use super::address::{secure_url, web_url};
 use super::authorization::RoleMapping;
-use super::client_credentials::ClientCredentials;
+use super::client_credentials::{ClientCredentials, ClientSecrets};
 use super::directory::DirectorySettings;
 use super::tls::read_ca;
 use crate::reader::choose;
@@ -94,44 +94,89 @@ impl OidcSettings {
         let credentials = ClientCredentials::read(reader, is_required);
         let authority = reader.optional("Oidc.Authority", authority);
         let client_id = reader.text("Oidc.ClientId").unwrap_or_default();
-        let mut seconds = |key, range, default| {
-            reader.duration(key, range).unwrap_or(Duration::from_secs(default))
-        };
+        let usual = Self::usual(&client_id);
+        let mut seconds = |key, range, usual| reader.duration(key, range).unwrap_or(usual);
         // The two fields that can be absent come last, so that every other key is still checked.
         Some(Self {
-            clock_leeway: seconds("Oidc.ClockLeewaySeconds", 0.0..=300.0, 60),
-            timeout: seconds("Oidc.TimeoutSeconds", 0.1..=15.0, 8),
-            refresh_timeout: seconds("Oidc.RefreshTimeoutSeconds", 0.1..=60.0, 20),
+            clock_leeway: seconds("Oidc.ClockLeewaySeconds", 0.0..=300.0, usual.clock_leeway),
+            timeout: seconds("Oidc.TimeoutSeconds", 0.1..=15.0, usual.timeout),
+            refresh_timeout: seconds(
+                "Oidc.RefreshTimeoutSeconds",
+                0.1..=60.0,
+                usual.refresh_timeout,
+            ),
             back_channel_authority: reader.optional("Oidc.BackChannelAuthority", web_url),
             ca_pem: read_ca(reader, "Oidc.CaFile").into(),
-            scopes: read_scopes(reader),
+            scopes: read_scopes(reader).unwrap_or(usual.scopes),
             paths: CallbackPaths::read(reader),
             authorize_parameters: read_authorize_parameters(reader),
-            merge_user_info: reader.flag("Oidc.MergeUserInfo").unwrap_or(false),
-            audiences: reader.list("Oidc.Audiences", verbatim).unwrap_or(vec![client_id.clone()]),
+            merge_user_info: reader.flag("Oidc.MergeUserInfo").unwrap_or(usual.merge_user_info),
+            audiences: reader.list("Oidc.Audiences", verbatim).unwrap_or(usual.audiences),
             algorithms: reader
                 .list("Oidc.Algorithms", |text| choose(text, &ALGORITHMS.map(|name| (name, name))))
-                .unwrap_or(ALGORITHMS.into()),
+                .unwrap_or(usual.algorithms),
             allowed_tenants: reader.list("Oidc.AllowedTenants", verbatim).unwrap_or_default(),
             require_id_token_on_refresh: reader
                 .flag("Oidc.RequireIdTokenOnRefresh")
-                .unwrap_or(false),
-            send_id_token_hint: reader.flag("Oidc.SendIdTokenHint").unwrap_or(true),
+                .unwrap_or(usual.require_id_token_on_refresh),
+            send_id_token_hint: reader
+                .flag("Oidc.SendIdTokenHint")
+                .unwrap_or(usual.send_id_token_hint),
             max_concurrent_refreshes: reader
                 .count("Oidc.MaxConcurrentRefreshes", 1..=1024)
-                .unwrap_or(64),
+                .unwrap_or(usual.max_concurrent_refreshes),
             roles: RoleMapping::read(reader),
             form_post: reader
                 .choice("Oidc.ResponseMode", &[("query", false), ("form_post", true)])
-                .unwrap_or(false),
+                .unwrap_or(usual.form_post),
             resource_scopes: reader.list("Oidc.ResourceScopes", verbatim).unwrap_or_default(),
-            introspect: reader.flag("Oidc.Introspect").unwrap_or(true),
-            require_token_type: reader.flag("Oidc.RequireTokenType").unwrap_or(true),
+            introspect: reader.flag("Oidc.Introspect").unwrap_or(usual.introspect),
+            require_token_type: reader
+                .flag("Oidc.RequireTokenType")
+                .unwrap_or(usual.require_token_type),
             directory: DirectorySettings::read(reader),
             client_id,
             credentials: credentials?.into(),
             authority: authority?,
         })
+    }
+
+    /// The settings for a provider at which Doorward has a client secret, and no further wishes.
+    pub fn with_secret(authority: &str, client_id: &str, secret: &str) -> Self {
+        Self {
+            authority: authority.into(),
+            credentials: ClientCredentials::Secrets(ClientSecrets::new(secret, None)).into(),
+            ..Self::usual(client_id)
+        }
+    }
+
+    fn usual(client_id: &str) -> Self {
+        Self {
+            authority: String::new(),
+            back_channel_authority: None,
+            ca_pem: None.into(),
+            client_id: client_id.into(),
+            credentials: ClientCredentials::Secrets(ClientSecrets::new("", None)).into(),
+            scopes: ["openid", "profile", "email", "offline_access"].map(String::from).into(),
+            paths: CallbackPaths::default(),
+            authorize_parameters: Vec::new(),
+            merge_user_info: false,
+            audiences: vec![client_id.into()],
+            algorithms: ALGORITHMS.into(),
+            allowed_tenants: Vec::new(),
+            require_id_token_on_refresh: false,
+            send_id_token_hint: true,
+            clock_leeway: Duration::from_secs(60),
+            timeout: Duration::from_secs(8),
+            refresh_timeout: Duration::from_secs(20),
+            max_concurrent_refreshes: 64,
+            roles: RoleMapping::default(),
+            form_post: false,
+            resource_scopes: Vec::new(),
+            introspect: true,
+            require_token_type: true,
+            directory: None,
+        }
     }
 
     /// Another client's credentials would only get this one rejected, and its sessions ended.
@@ -143,12 +188,17 @@ impl OidcSettings {
     }
 }
 
+impl Default for CallbackPaths {
+    fn default() -> Self {
+        Self { signed_in: "/signin-oidc".into(), signed_out: "/signout-callback-oidc".into() }
+    }
+}
+
 impl CallbackPaths {
     fn read(reader: &mut Reader) -> Self {
-        let mut path =
-            |key, default: &str| reader.optional(key, callback_path).unwrap_or(default.into());
-        let signed_in = path("Oidc.CallbackPath", "/signin-oidc");
-        let signed_out = path("Oidc.SignedOutCallbackPath", "/signout-callback-oidc");
+        let (usual, mut path) = (Self::default(), |key| reader.optional(key, callback_path));
+        let signed_in = path("Oidc.CallbackPath").unwrap_or(usual.signed_in);
+        let signed_out = path("Oidc.SignedOutCallbackPath").unwrap_or(usual.signed_out);
         if signed_in == signed_out {
             reader.reject("Oidc.SignedOutCallbackPath", "must differ from Oidc.CallbackPath");
         }
@@ -156,7 +206,7 @@ impl CallbackPaths {
     }
 }
 
-fn authority(text: &str) -> Result<String, &'static str> {
+pub(super) fn authority(text: &str) -> Result<String, &'static str> {
     if secure_url(text)?.path().contains("/.well-known/") {
         return Err("must be the issuer itself, without /.well-known/openid-configuration");
     }
@@ -179,16 +229,15 @@ fn callback_path(text: &str) -> Result<String, String> {
     }
 }
 
-fn read_scopes(reader: &mut Reader) -> Vec<String> {
-    let default = || ["openid", "profile", "email", "offline_access"].map(String::from).into();
-    let written = reader.list("Oidc.Scopes", verbatim).unwrap_or_else(default);
+fn read_scopes(reader: &mut Reader) -> Option<Vec<String>> {
+    let written = reader.list("Oidc.Scopes", verbatim)?;
     let mut scopes = vec![String::from("openid")];
     for scope in written.iter().flat_map(|entry| entry.split_whitespace()) {
         if !scopes.iter().any(|known| known == scope) {
             scopes.push(scope.into());
         }
     }
-    scopes
+    Some(scopes)
 }
 
 fn read_authorize_parameters(reader: &mut Reader) -> Vec<(String, String)> {

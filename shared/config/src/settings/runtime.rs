@@ -44,6 +44,16 @@ impl RuntimeSettings {
     }
 
     pub(super) fn read(reader: &mut Reader) -> Option<Self> {
+        let (alone, tls) = (Self::read_without_peers(reader), MutualTls::read(reader));
+        Some(Self {
+            tls: tls.map(Live::new),
+            service_tokens: ServiceTokens::read(reader)?.into(),
+            ..alone
+        })
+    }
+
+    /// For a service that neither takes nor makes gRPC calls.
+    pub(super) fn read_without_peers(reader: &mut Reader) -> Self {
         let (environment, usual) = (reader.environment(), Limits::usual(reader.environment()));
         let limits = Limits {
             drain: reader.duration("Services.DrainSeconds", 0.0..=120.0).unwrap_or(usual.drain),
@@ -59,14 +69,7 @@ impl RuntimeSettings {
             watch_secret: reader.optional("Kubernetes.WatchSecret", object_name),
             namespace: reader.optional("Kubernetes.Namespace", object_name),
         };
-        let tls = MutualTls::read(reader).map(Live::new);
-        Some(Self {
-            environment,
-            tls,
-            limits,
-            kubernetes,
-            service_tokens: ServiceTokens::read(reader)?.into(),
-        })
+        Self { environment, limits, kubernetes, ..Self::throwaway() }
     }
 
     pub(crate) fn check_successor(&self, newer: &Self, reader: &mut Reader) {

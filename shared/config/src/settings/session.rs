@@ -60,8 +60,10 @@ impl SessionSettings {
 }
 
 pub(super) fn read_keys(reader: &mut Reader) -> Option<KeyRing> {
-    reader.required("Session.Keys", |text| {
-        KeyRing::parse(text)
-            .map_err(|error| format!("is not usable: {error}; `doorward keys generate` makes one"))
-    })
+    reader.required("Session.Keys", parse_keys)
+}
+
+pub(super) fn parse_keys(text: &str) -> Result<KeyRing, String> {
+    KeyRing::parse(text)
+        .map_err(|error| format!("is not usable: {error}; `doorward keys generate` makes one"))
 }

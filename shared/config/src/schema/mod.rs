@@ -1,6 +1,12 @@
 //! Every key that exists. `docs/configuration.md` describes them, and a test keeps it complete.
 
+mod realms;
+
+pub(crate) use realms::is_realm_secret;
+
 use crate::problem::nearest;
+
+pub(crate) type Fields = &'static [(&'static str, Shape)];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Shape {
@@ -19,10 +25,17 @@ pub(crate) enum Shape {
     Policies,
     /// A list of objects with [`ROUTE_FIELDS`].
     Routes,
+    /// A list of objects, filed under the camelCase names that the admin API gives their fields.
+    Records(Fields),
+    /// From here on, the shapes of such fields, which are typed as they are read.
+    Flag,
+    Number,
+    Choice(&'static [&'static str]),
+    Choices(&'static [&'static str]),
 }
 
 /// Each section with the file where it usually stands. Any of these files may hold any section.
-pub(crate) const SECTIONS: [(&str, &str); 8] = [
+pub(crate) const SECTIONS: [(&str, &str); 9] = [
     ("Oidc", "oidc.json"),
     ("Authorization", "authorization.json"),
     ("Session", "authorization.json"),
@@ -31,22 +44,23 @@ pub(crate) const SECTIONS: [(&str, &str); 8] = [
     ("IdentityToken", "authorization.json"),
     ("Directory", "oidc.json"),
     (ROUTES, "routes.json"),
+    ("Identity", "identity.json"),
 ];
 
-pub(crate) const FILES: [&str; 4] =
-    ["authorization.json", "oidc.json", "routes.json", "services.json"];
+pub(crate) const FILES: [&str; 5] =
+    ["authorization.json", "identity.json", "oidc.json", "routes.json", "services.json"];
 
 /// The one section that is a key itself.
 pub(crate) const ROUTES: &str = "Routes";
 
-pub(crate) const POLICY_FIELDS: &[(&str, Shape)] = &[
+pub(crate) const POLICY_FIELDS: Fields = &[
     ("Roles", Shape::Names),
     ("Features", Shape::Names),
     ("Scopes", Shape::List),
     ("Claims", Shape::NamedLists),
 ];
 
-pub(crate) const ROUTE_FIELDS: &[(&str, Shape)] = &[
+pub(crate) const ROUTE_FIELDS: Fields = &[
     ("Path", Shape::Text),
     ("Policy", Shape::Text),
     ("Host", Shape::Text),
@@ -134,6 +148,22 @@ pub(crate) const KEYS: &[(&str, Shape)] = &[
     ("Kubernetes.FollowEndpoints", Shape::Text),
     ("Kubernetes.WatchSecret", Shape::Text),
     ("Kubernetes.Namespace", Shape::Text),
+    ("Identity.Database", Shape::Text),
+    ("Identity.DatabasePassword", Shape::Secret),
+    ("Identity.DatabaseConnections", Shape::Text),
+    ("Identity.Keys", Shape::Secret),
+    ("Identity.Realms", Shape::Records(realms::REALM_FIELDS)),
+    ("Identity.AccessTokenLifetimeMinutes", Shape::Text),
+    ("Identity.RefreshTokenLifetimeDays", Shape::Text),
+    ("Identity.AuthorizationCodeLifetimeMinutes", Shape::Text),
+    ("Identity.SessionLifetimeHours", Shape::Text),
+    ("Identity.SigningKeyLifetimeDays", Shape::Text),
+    ("Identity.AuditLifetimeDays", Shape::Text),
+    ("Identity.AddressRequestsPerSecond", Shape::Text),
+    ("Identity.ClientRequestsPerSecond", Shape::Text),
+    ("Identity.LockoutAttempts", Shape::Text),
+    ("Identity.AddressLockoutAttempts", Shape::Text),
+    ("Identity.LockoutMinutes", Shape::Text),
 ];
 
 /// The keys that a running service takes over. It also rereads the files that other keys name.
@@ -161,6 +191,9 @@ pub(crate) const RELOADED: &[&str] = &[
     "Services.RedisCaFile",
     "Services.RedisCertificateFile",
     "Services.RedisKeyFile",
+    "Identity.DatabasePassword",
+    "Identity.Keys",
+    "Identity.Realms",
 ];
 
 /// The key as the schema spells it.
@@ -181,6 +214,9 @@ pub(crate) fn flat_name(key: &str) -> String {
 
 /// The name of the file in the secrets folder for a key written with `.`, `:` or `__`.
 pub fn secret_file_name(typed: &str) -> Result<String, String> {
+    if is_realm_secret(typed) && !typed.contains(['/', '\\']) {
+        return Ok(typed.into());
+    }
     let dotted = typed.replace("__", ".").replace(':', ".");
     find(&dotted).map(|(key, _)| flat_name(key)).ok_or_else(|| {
         format!("that is not a setting; the nearest is {}", flat_name(nearest_key(&dotted)))

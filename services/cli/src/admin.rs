@@ -1,0 +1,101 @@
+//! `doorward admin`: work on the built-in provider's database.
+
+use std::io::Write;
+
+use clap::{Args, Subcommand};
+use doorward_config::{IdentitySettings, Reader, ServiceSettings};
+use doorward_identity::{Administration, Rotation};
+
+use crate::arguments::Folders;
+use crate::secrets::ask_for;
+
+#[derive(Subcommand)]
+pub enum AdminCommand {
+    /// Create an administrator. The password is asked for, or read from standard input.
+    Create {
+        /// The name to sign in with.
+        name: String,
+        #[arg(long, value_name = "ADDRESS")]
+        email: Option<String>,
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Make new signing keys. They are published now, and sign from this time tomorrow.
+    RotateKeys {
+        /// Sign with them at once. The old keys stay published.
+        #[arg(long)]
+        now: bool,
+        /// Sign with them at once and drop the old keys, as after a leak.
+        #[arg(long, conflicts_with = "now")]
+        revoke: bool,
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Seal everything with the first of Identity__Keys, so that the others can be dropped.
+    Reseal(Folders),
+    /// Make the clients, scopes and APIs what their history adds up to.
+    Rebuild(Target),
+    /// Print the OpenAPI document.
+    Openapi,
+}
+
+#[derive(Args)]
+pub struct Target {
+    /// May be left out where there is only one.
+    #[arg(long, value_name = "NAME")]
+    realm: Option<String>,
+    #[command(flatten)]
+    folders: Folders,
+}
+
+pub async fn run(command: AdminCommand) -> anyhow::Result<()> {
+    let report = match command {
+        AdminCommand::Create { name, email, target } => {
+            let (administration, password) = (target.open().await?, ask_for("Password")?);
+            let address = administration
+                .create_administrator(name.clone(), email, password.trim_end_matches('\n'))
+                .await?;
+            format!("Created {name}, who can sign in at {address}")
+        }
+        AdminCommand::RotateKeys { now, revoke, target } => {
+            let (rotation, report) = match (now, revoke) {
+                (_, true) => (
+                    Rotation::Revoking,
+                    "The new keys sign from now on, and the old ones are gone.",
+                ),
+                (true, _) => (
+                    Rotation::Now,
+                    "The new keys sign from now on. The old ones stay published for 30 days.",
+                ),
+                _ => (
+                    Rotation::Announced,
+                    "The new keys are published, and sign from this time tomorrow.",
+                ),
+            };
+            target.open().await?.rotate_keys(rotation).await?;
+            report.into()
+        }
+        AdminCommand::Reseal(folders) => {
+            let count = doorward_identity::reseal(settings(&folders)?).await?;
+            format!("Resealed {count} values. Everything is now sealed with the first key.")
+        }
+        AdminCommand::Rebuild(target) => match target.open().await?.rebuild().await? {
+            mended if mended.is_empty() => "Everything was as its history has it.".into(),
+            mended => format!("Rebuilt from the history: {}", mended.join(", ")),
+        },
+        AdminCommand::Openapi => serde_json::to_string_pretty(&doorward_identity::openapi())?,
+    };
+    Ok(writeln!(std::io::stdout(), "{report}")?)
+}
+
+impl Target {
+    async fn open(&self) -> anyhow::Result<Administration> {
+        Ok(Administration::open(settings(&self.folders)?, self.realm.as_deref()).await?)
+    }
+}
+
+fn settings(folders: &Folders) -> anyhow::Result<IdentitySettings> {
+    let mut reader = Reader::new(&folders.sources()?);
+    let settings = IdentitySettings::read(&mut reader);
+    Ok(reader.finish(settings)?)
+}

@@ -1,0 +1,231 @@
+//! The form of each kind of definition: from fields to inputs, and back.
+
+use doorward_realm::{
+    AccessTokenType, Algorithm, Api, Client, ConsentType, GrantType, Profile, Scope,
+};
+use doorward_web::Params;
+use serde_json::{Value, json};
+
+use super::Collection;
+use crate::catalog::{Fields, to_fields};
+
+pub struct Field {
+    pub key: &'static str,
+    pub label: &'static str,
+    pub input: Input,
+    pub help: &'static str,
+}
+
+pub enum Input {
+    /// Required, and fixed once it exists.
+    Id,
+    Name,
+    Text,
+    Number,
+    Flag,
+    Lines,
+    /// Lines such as `Editor = read write`.
+    Table(&'static str, &'static str),
+    Choice(&'static [&'static str]),
+    Choices(&'static [&'static str]),
+}
+
+const fn field(key: &'static str, label: &'static str, input: Input, help: &'static str) -> Field {
+    Field { key, label, input, help }
+}
+
+const DISPLAY_NAME: Field = field("displayName", "Display name", Input::Text, "");
+const ENABLED: Field = field("enabled", "Enabled", Input::Flag, "");
+
+const CLIENT: &[Field] = &[
+    field("clientId", "Client id", Input::Id, ""),
+    DISPLAY_NAME,
+    ENABLED,
+    field(
+        "public",
+        "Public",
+        Input::Flag,
+        "It runs in a browser or on a phone, and has no secret.",
+    ),
+    field("grantTypes", "Grants", Input::Choices(GrantType::NAMES), ""),
+    field("scopes", "Scopes", Input::Lines, "What it may ask for, one a line."),
+    field(
+        "redirectUris",
+        "Redirect URIs",
+        Input::Lines,
+        "One a line. They must match letter for letter.",
+    ),
+    field("postLogoutRedirectUris", "Post-logout redirect URIs", Input::Lines, "One a line."),
+    field(
+        "backChannelLogoutUri",
+        "Back-channel logout URI",
+        Input::Text,
+        "It is told when a user signs out.",
+    ),
+    field(
+        "allowedCorsOrigins",
+        "Allowed CORS origins",
+        Input::Lines,
+        "For an app with no server, one a line.",
+    ),
+    field(
+        "consentType",
+        "Consent",
+        Input::Choice(ConsentType::NAMES),
+        "Explicit asks each user; choose it for apps of others.",
+    ),
+    field("requirePkce", "Require PKCE", Input::Flag, ""),
+    field(
+        "accessTokenType",
+        "Access tokens",
+        Input::Choice(AccessTokenType::NAMES),
+        "A reference can be revoked; a JWT needs no call to check.",
+    ),
+    field("signingAlgorithm", "Signing algorithm", Input::Choice(Algorithm::NAMES), ""),
+    field(
+        "accessTokenLifetimeMinutes",
+        "Access token lifetime in minutes",
+        Input::Number,
+        "Empty for the usual one.",
+    ),
+    field(
+        "refreshTokenLifetimeDays",
+        "Refresh token lifetime in days",
+        Input::Number,
+        "Empty for the usual one.",
+    ),
+    field("roles", "Roles", Input::Lines, "Of its own tokens, one a line."),
+];
+
+const SCOPE: &[Field] = &[
+    field("name", "Name", Input::Id, ""),
+    DISPLAY_NAME,
+    field(
+        "description",
+        "Description",
+        Input::Text,
+        "Users read it when they are asked for consent.",
+    ),
+];
+
+const API: &[Field] = &[
+    field("name", "Name", Input::Id, "The audience of its tokens."),
+    DISPLAY_NAME,
+    field(
+        "scopes",
+        "Scopes",
+        Input::Lines,
+        "A token with one of these is meant for it. One a line.",
+    ),
+    field("clients", "Clients that may introspect", Input::Lines, "One a line."),
+    field(
+        "roles",
+        "Roles and their permissions",
+        Input::Table("name", "permissions"),
+        "One a line, such as: Editor = orders:read orders:write",
+    ),
+];
+
+const USER: &[Field] = &[
+    field("name", "User name", Input::Name, ""),
+    DISPLAY_NAME,
+    field("email", "Email address", Input::Text, ""),
+    field("emailVerified", "The address is confirmed", Input::Flag, ""),
+    ENABLED,
+    field("roles", "Roles", Input::Lines, "One a line."),
+];
+
+impl Collection {
+    pub fn form(self) -> &'static [Field] {
+        [CLIENT, SCOPE, API, USER][self as usize]
+    }
+
+    pub fn defaults(self) -> Fields {
+        match self {
+            Self::Clients => to_fields(&Client::default()),
+            Self::Scopes => to_fields(&Scope::default()),
+            Self::Apis => to_fields(&Api::default()),
+            Self::Users => to_fields(&Profile::default()),
+        }
+    }
+
+    /// What does not fit its field is kept as text, for the definition's own check to refuse.
+    pub fn read_form(self, params: &Params) -> Fields {
+        self.form().iter().map(|field| (field.key.into(), field.read(params))).collect()
+    }
+}
+
+impl Field {
+    pub fn text(&self, fields: &Fields) -> String {
+        let value = fields.get(self.key).unwrap_or(&Value::Null);
+        let row = |row: &Value| match self.input {
+            Input::Table(name, list) => format!(
+                "{} = {}",
+                plain(&row[name]),
+                items(&row[list]).map(plain).collect::<Vec<_>>().join(" ")
+            ),
+            _ => plain(row),
+        };
+        if value.is_array() {
+            items(value).map(row).collect::<Vec<_>>().join("\n")
+        } else {
+            plain(value)
+        }
+    }
+
+    pub fn has(&self, fields: &Fields, option: &str) -> bool {
+        self.text(fields).lines().any(|line| line == option)
+    }
+
+    fn read(&self, params: &Params) -> Value {
+        let text = params.get(self.key).unwrap_or_default().trim();
+        let lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
+        match self.input {
+            Input::Text | Input::Number if text.is_empty() => Value::Null,
+            Input::Id | Input::Name | Input::Text | Input::Choice(_) => text.into(),
+            Input::Number => text.parse::<f64>().ok().filter(|number| number.is_finite()).map_or_else(|| text.into(), Value::from),
+            Input::Flag => (!text.is_empty()).into(),
+            Input::Lines => lines.collect(),
+            Input::Table(name, list) => lines
+                .map(|line| {
+                    let (left, right) = line.rsplit_once('=').unwrap_or((line, ""));
+                    json!({name: left.trim(), list: right.split([' ', ',']).filter(|word| !word.is_empty()).collect::<Vec<_>>()})
+                })
+                .collect(),
+            Input::Choices(options) => options.iter().copied().filter(|option| params.get(&format!("{}:{option}", self.key)).is_some()).collect(),
+        }
+    }
+}
+
+/// A value as a person would write it.
+pub fn plain(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        Value::Number(number) => number.as_f64().unwrap_or_default().to_string(),
+        Value::Array(list) => list.iter().map(plain).collect::<Vec<_>>().join(", "),
+        Value::Object(fields) => {
+            format!("({})", fields.values().map(plain).collect::<Vec<_>>().join(": "))
+        }
+        Value::Bool(flag) => flag.to_string(),
+    }
+}
+
+fn items(value: &Value) -> impl Iterator<Item = &Value> {
+    value.as_array().into_iter().flatten()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Saving a form would reset a field that it lacks.
+    #[test]
+    fn each_form_has_every_field_of_its_definition() {
+        for collection in Collection::ALL {
+            let keys =
+                |fields: Fields| fields.keys().cloned().collect::<std::collections::BTreeSet<_>>();
+            assert_eq!(keys(collection.read_form(&Params::default())), keys(collection.defaults()));
+        }
+    }
+}

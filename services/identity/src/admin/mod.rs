@@ -1,0 +1,20 @@
+//! The admin UI and the admin API. Both go through the same operations.
+
+mod api;
+mod collection;
+mod form;
+mod operations;
+mod pages;
+
+use collection::Collection;
+
+use crate::http::Route;
+
+pub const HOME: &str = "/admin/oauth/";
+
+pub fn routes() -> Vec<Route> {
+    let each = Collection::ALL
+        .into_iter()
+        .flat_map(|collection| [api::routes(collection), pages::routes(collection)]);
+    each.chain([api::credential_routes(), pages::further_routes()]).flatten().collect()
+}

@@ -1,0 +1,83 @@
+//! What every realm has: the six scopes, and the API through which it is administered.
+
+use doorward_realm::{Api, ApiRole, Scope, scopes};
+
+use super::Catalog;
+use super::entry::{Fields, Kind, to_fields};
+
+/// The name of the API and of its scope.
+pub const ADMIN_API: &str = "identity-admin";
+pub const ADMINISTRATOR_ROLE: &str = "IdentityAdmin";
+const VIEWER_ROLE: &str = "IdentityViewer";
+/// Each has the permissions `:read`, `:write` and `:admin`.
+pub const RESOURCES: [&str; 4] = ["oauth-client", "oauth-scope", "oauth-api", "user"];
+
+/// What someone may do in the admin UI and API.
+#[derive(Clone, Default)]
+pub struct Permissions(Vec<String>);
+
+impl Permissions {
+    pub fn all() -> Self {
+        Self(each("admin"))
+    }
+
+    pub fn allow(&self, permission: &str) -> bool {
+        let resource = permission.split(':').next();
+        self.0.iter().any(|held| held == permission || held.strip_suffix(":admin") == resource)
+    }
+
+    pub fn include(&self, others: &Self) -> bool {
+        others.0.iter().all(|permission| self.allow(permission))
+    }
+}
+
+impl Catalog {
+    pub fn admin_permissions(&self, roles: &[String]) -> Permissions {
+        let api = self.apis.iter().filter(|api| api.name == ADMIN_API);
+        Permissions(api.flat_map(|api| api.permissions_of(roles)).map(String::from).collect())
+    }
+}
+
+pub(super) fn is_built_in(kind: Kind, name: &str) -> bool {
+    entries().any(|entry| (entry.0, entry.1) == (kind, name))
+}
+
+pub(super) fn entries() -> impl Iterator<Item = (Kind, &'static str, Fields)> {
+    let admin = (
+        ADMIN_API,
+        "Administer this realm",
+        "Manage clients, scopes, APIs and users, as far as you may.",
+    );
+    let scopes = scopes::DEFAULTS.into_iter().chain([admin]).map(|(name, label, description)| {
+        let scope = Scope {
+            name: name.into(),
+            display_name: Some(label.into()),
+            description: Some(description.into()),
+        };
+        (Kind::Scope, name, to_fields(&scope))
+    });
+    scopes.chain([(Kind::Api, ADMIN_API, to_fields(&admin_api()))])
+}
+
+fn admin_api() -> Api {
+    let role = |name: &str, permissions| ApiRole { name: name.into(), permissions };
+    // So that one permission can be given without defining a role for it.
+    let single = ["read", "write", "admin"]
+        .into_iter()
+        .flat_map(each)
+        .map(|name| role(&name, vec![name.clone()]));
+    Api {
+        name: ADMIN_API.into(),
+        display_name: Some("Administration of this realm".into()),
+        scopes: vec![ADMIN_API.into()],
+        clients: Vec::new(),
+        roles: [role(ADMINISTRATOR_ROLE, each("admin")), role(VIEWER_ROLE, each("read"))]
+            .into_iter()
+            .chain(single)
+            .collect(),
+    }
+}
+
+fn each(action: &str) -> Vec<String> {
+    RESOURCES.map(|resource| format!("{resource}:{action}")).into()
+}

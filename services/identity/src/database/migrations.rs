@@ -1,0 +1,74 @@
+use sqlx::{AssertSqlSafe, Executor};
+
+use super::{Database, sql};
+use crate::failure::{Failure, Result};
+
+struct Migration {
+    both: &'static str,
+    sqlite: &'static str,
+    postgres: &'static str,
+}
+
+/// In order. One that has been released never changes.
+const MIGRATIONS: [Migration; 1] = [Migration {
+    both: include_str!("../../migrations/1.sql"),
+    sqlite: include_str!("../../migrations/1.sqlite.sql"),
+    postgres: include_str!("../../migrations/1.postgres.sql"),
+}];
+
+/// Replicas that start together take turns. The number is arbitrary.
+const POSTGRES_LOCK: &str =
+    "SET LOCAL statement_timeout = '10min'; SELECT pg_advisory_xact_lock(7236828443)";
+
+impl Database {
+    pub const VERSION: u64 = MIGRATIONS.len() as u64;
+
+    /// All pending migrations, or none of them.
+    pub async fn migrate(&self) -> Result {
+        let mut transaction = self.begin().await?;
+        if !self.is_sqlite {
+            transaction.connection().execute(POSTGRES_LOCK).await?;
+        }
+        sql!("CREATE TABLE IF NOT EXISTS migrations (version BIGINT PRIMARY KEY)")
+            .run(&mut transaction)
+            .await?;
+        let applied = sql!("SELECT MAX(version) FROM migrations").number(&mut transaction).await?;
+        refuse_newer(applied)?;
+        for (version, migration) in
+            (1u64..).zip(MIGRATIONS).filter(|(version, _)| *version > applied)
+        {
+            let (serial_key, own) = match self.is_sqlite {
+                true => ("INTEGER PRIMARY KEY AUTOINCREMENT", migration.sqlite),
+                false => ("BIGSERIAL PRIMARY KEY", migration.postgres),
+            };
+            let script = migration.both.replace("SERIAL_KEY", serial_key) + own;
+            transaction.connection().execute(AssertSqlSafe(script)).await?;
+            sql!("INSERT INTO migrations VALUES ($1)", version).run(&mut transaction).await?;
+            tracing::info!(version, "migrating the database");
+        }
+        transaction.commit().await
+    }
+
+    /// 0 before the first start.
+    pub async fn version(&self) -> Result<u64> {
+        let exists = match self.is_sqlite {
+            true => sql!("SELECT COUNT(*) FROM sqlite_master WHERE name = 'migrations'"),
+            false => sql!("SELECT COUNT(to_regclass('migrations'))"),
+        };
+        if exists.number(self).await? == 0 {
+            return Ok(0);
+        }
+        let version = sql!("SELECT MAX(version) FROM migrations").number(self).await?;
+        refuse_newer(version).map(|()| version)
+    }
+}
+
+fn refuse_newer(version: u64) -> Result {
+    if version > Database::VERSION {
+        return Err(Failure::internal(format_args!(
+            "the database has version {version}, and this release knows up to {}; run a newer release",
+            Database::VERSION
+        )));
+    }
+    Ok(())
+}

@@ -1,0 +1,114 @@
+//! Every way in which something is refused or goes wrong.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use axum::http::StatusCode;
+use doorward_realm::Invalid;
+
+pub type Result<T = ()> = std::result::Result<T, Failure>;
+
+#[derive(Debug)]
+pub struct Failure {
+    pub(crate) status: StatusCode,
+    /// One of OAuth's error codes where there is one.
+    pub(crate) code: &'static str,
+    /// With a status of 500 or more this is for the log, and the caller does not see it.
+    pub(crate) detail: Cow<'static, str>,
+    pub(crate) advice: Option<Advice>,
+}
+
+/// What the caller can do next.
+#[derive(Debug)]
+pub(crate) enum Advice {
+    RetryAfterSeconds(u64),
+    Challenge(&'static str),
+}
+
+impl Failure {
+    pub(crate) fn new(
+        status: StatusCode,
+        code: &'static str,
+        detail: impl Into<Cow<'static, str>>,
+    ) -> Self {
+        Self { status, code, detail: detail.into(), advice: None }
+    }
+
+    pub(crate) fn refused(code: &'static str, detail: impl Into<Cow<'static, str>>) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, code, detail)
+    }
+
+    pub(crate) fn invalid(detail: impl Into<Cow<'static, str>>) -> Self {
+        Self::refused("invalid_request", detail)
+    }
+
+    pub(crate) fn forbidden(detail: impl Into<Cow<'static, str>>) -> Self {
+        Self::new(StatusCode::FORBIDDEN, "forbidden", detail)
+    }
+
+    pub(crate) fn not_found(what: &str) -> Self {
+        Self::new(StatusCode::NOT_FOUND, "not_found", format!("There is no such {what}."))
+    }
+
+    pub(crate) fn conflict(detail: impl Into<Cow<'static, str>>) -> Self {
+        Self::new(StatusCode::CONFLICT, "conflict", detail)
+    }
+
+    pub(crate) fn too_many(wait_ms: u64) -> Self {
+        let seconds = wait_ms.div_ceil(1000).max(1);
+        let wait = if seconds < 120 {
+            format!("{seconds} s")
+        } else {
+            format!("{} minutes", seconds.div_ceil(60))
+        };
+        Self::new(
+            StatusCode::TOO_MANY_REQUESTS,
+            "too_many_requests",
+            format!("Too many attempts. Try again in {wait}."),
+        )
+        .advising(Advice::RetryAfterSeconds(seconds))
+    }
+
+    pub(crate) fn unavailable(cause: impl fmt::Display) -> Self {
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, "temporarily_unavailable", cause.to_string())
+            .advising(Advice::RetryAfterSeconds(2))
+    }
+
+    pub(crate) fn internal(cause: impl fmt::Display) -> Self {
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "server_error", cause.to_string())
+    }
+
+    pub(crate) fn advising(self, advice: Advice) -> Self {
+        Self { advice: Some(advice), ..self }
+    }
+
+    /// Whether the caller is at fault, and so may be told why.
+    pub(crate) fn is_refusal(&self) -> bool {
+        self.status.is_client_error()
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.detail)
+    }
+}
+
+impl std::error::Error for Failure {}
+
+impl From<Invalid> for Failure {
+    fn from(Invalid(mistake): Invalid) -> Self {
+        Self::invalid(format!("{mistake}."))
+    }
+}
+
+impl From<sqlx::Error> for Failure {
+    fn from(error: sqlx::Error) -> Self {
+        match error.as_database_error() {
+            Some(error) if error.is_unique_violation() => {
+                Self::conflict("That name or email address is taken.")
+            }
+            _ => Self::unavailable(format_args!("the database failed: {error}")),
+        }
+    }
+}

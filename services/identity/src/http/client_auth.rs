@@ -1,0 +1,86 @@
+//! `client_secret_basic`, `client_secret_post`, and public clients.
+
+use axum::http::StatusCode;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD_NO_PAD;
+use percent_encoding::percent_decode_str;
+
+use super::Call;
+use crate::failure::{Advice, Failure, Result};
+
+/// Gives the client's id.
+pub(super) fn authenticate(call: &Call) -> Result<String> {
+    let (named, posted) = (call.params.get("client_id"), call.params.get("client_secret"));
+    let basic = call.basic_credentials();
+    let (client_id, secrets) = match (&basic, named) {
+        (Some(_), _) if posted.is_some() => {
+            return Err(Failure::invalid("A client must authenticate in one way only."));
+        }
+        // RFC 6749 has both parts form-encoded, which curl and others leave out.
+        (Some((id, secret)), _) => (form_decode(id), vec![form_decode(secret), secret.clone()]),
+        (None, Some(id)) => (id.to_owned(), posted.map(String::from).into_iter().collect()),
+        (None, None) => return Err(refusal()),
+    };
+    if named.is_some_and(|named| named != client_id) {
+        return Err(Failure::invalid(
+            "client_id names another client than the Authorization header.",
+        ));
+    }
+
+    let (realm, limiters) = (&call.realm, &call.realm.service.limiters);
+    let client = realm.catalog.client(&client_id);
+    if client.is_some_and(|client| client.public) && secrets.iter().all(String::is_empty) {
+        // Anyone can name a public client, so its rate must not be one that they could use up for others.
+        realm
+            .address
+            .iter()
+            .try_for_each(|&address| limiters.admit_address(address, realm.now()))?;
+        return Ok(client_id);
+    }
+    let is_right = client.is_some()
+        && realm
+            .catalog
+            .secrets_of(&client_id)
+            .iter()
+            .any(|stored| secrets.iter().any(|shown| stored.is(shown)));
+    limiters.admit_secret(realm, &client_id, is_right)?;
+    if !is_right {
+        // An id that is no client's may be a secret in the wrong field.
+        let client = client.map(|client| client.client_id.as_str());
+        tracing::warn!(
+            realm = realm.name(),
+            scheme = "client secret",
+            client,
+            "authentication failed"
+        );
+        return Err(refusal());
+    }
+    limiters.admit_client(realm, &client_id).map(|()| client_id)
+}
+
+impl Call {
+    pub fn basic_credentials(&self) -> Option<(String, String)> {
+        let (_, encoded) = self
+            .header("authorization")?
+            .split_once(' ')
+            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("basic"))?;
+        let decoded =
+            String::from_utf8(STANDARD_NO_PAD.decode(encoded.trim().trim_end_matches('=')).ok()?)
+                .ok()?;
+        let (name, password) = decoded.split_once(':').unwrap_or((&decoded, ""));
+        Some((name.into(), password.into()))
+    }
+}
+
+fn form_decode(text: &str) -> String {
+    percent_decode_str(&text.replace('+', " ")).decode_utf8_lossy().into()
+}
+
+fn refusal() -> Failure {
+    Failure::new(
+        StatusCode::UNAUTHORIZED,
+        "invalid_client",
+        "The client is unknown or disabled, or its secret is missing or wrong.",
+    )
+    .advising(Advice::Challenge(r#"Basic realm="OAuth clients""#))
+}

@@ -1,0 +1,108 @@
+//! The OpenAPI document, made from the route table and from the handlers' own types.
+
+use axum::Json;
+use axum::http::Method;
+use axum::response::{IntoResponse, Response};
+use schemars::SchemaGenerator;
+use schemars::generate::SchemaSettings;
+use serde_json::{Value, json};
+
+use super::route::Style;
+use super::{Access, Call, Cors, Route};
+use crate::failure::Result;
+
+pub(super) fn routes() -> Vec<Route> {
+    let route = |path| {
+        Route::oauth(Method::GET, path, document).access(Access::Anonymous).cors(Cors::Everyone)
+    };
+    ["/openapi.json", "/admin/oauth/openapi.json"].map(route).into()
+}
+
+pub fn openapi() -> Value {
+    let settings = SchemaSettings::draft2020_12()
+        .with(|settings| settings.definitions_path = "/components/schemas".into());
+    let (mut requests, mut answers) =
+        (settings.clone().into_generator(), settings.for_serialize().into_generator());
+    let mut paths = json!({});
+    for route in super::routes().iter().filter(|route| route.summary.is_some()) {
+        paths[&route.path][route.method.as_str().to_lowercase()] =
+            operation(route, &mut requests, &mut answers);
+    }
+    let mut schemas = answers.take_definitions(true);
+    schemas.extend(requests.take_definitions(true));
+    let text = json!({"type": "string"});
+    schemas.extend([
+        ("Problem".into(), json!({"type": "object", "properties": {"type": text, "title": text, "status": {"type": "integer"}, "detail": text}})),
+        ("OAuthError".into(), json!({"type": "object", "properties": {"error": text, "error_description": text}})),
+    ]);
+    json!({
+        "openapi": "3.1.0",
+        "info": {"title": "Doorward identity", "version": env!("CARGO_PKG_VERSION"), "description": "Each realm serves these routes at its own URLs."},
+        "paths": paths,
+        "components": {
+            "schemas": schemas,
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}, "client": {"type": "http", "scheme": "basic"}},
+        },
+    })
+}
+
+async fn document(_: Call) -> Result<Response> {
+    static DOCUMENT: std::sync::LazyLock<Value> = std::sync::LazyLock::new(openapi);
+    Ok(Json(&*DOCUMENT).into_response())
+}
+
+fn operation(
+    route: &Route,
+    requests: &mut SchemaGenerator,
+    answers: &mut SchemaGenerator,
+) -> Value {
+    let content = |kind: &str, schema: Value| json!({kind: {"schema": schema}});
+    let failure = match route.style {
+        Style::Api => {
+            content("application/problem+json", json!({"$ref": "#/components/schemas/Problem"}))
+        }
+        Style::OAuth => {
+            content("application/json", json!({"$ref": "#/components/schemas/OAuthError"}))
+        }
+        Style::Page => content("text/html", json!({"type": "string"})),
+    };
+    let mut success = json!({"description": route.status.canonical_reason()});
+    if let Some(describe) = route.gives {
+        success["content"] = content("application/json", describe(answers).into());
+    }
+    let placeholders =
+        route.path.split('/').filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'));
+    let mut parameters: Vec<Value> =
+        placeholders.map(|name| json!({"name": name, "in": "path", "required": true, "schema": {"type": "string"}})).collect();
+    let mut operation = json!({
+        "summary": route.summary,
+        "security": match route.access {
+            Some(Access::Token) => json!([{"token": route.permission.as_slice()}]),
+            Some(Access::Client) => json!([{"client": []}]),
+            _ => json!([]),
+        },
+        "responses": {route.status.as_str(): success, "default": {"description": "A refusal or a failure", "content": failure}},
+    });
+    match route.takes.map(|describe| Value::from(describe(requests))) {
+        Some(schema) if route.method == Method::GET => {
+            let fields = schema["properties"].as_object().into_iter().flatten();
+            parameters.extend(
+                fields.map(|(name, schema)| json!({"name": name, "in": "query", "schema": schema})),
+            );
+        }
+        Some(schema) => {
+            operation["requestBody"] =
+                json!({"required": true, "content": content("application/json", schema)})
+        }
+        None if route.style == Style::OAuth && route.method == Method::POST => {
+            let form = json!({"type": "object", "additionalProperties": {"type": "string"}});
+            operation["requestBody"] =
+                json!({"content": content("application/x-www-form-urlencoded", form)});
+        }
+        None => {}
+    }
+    if !parameters.is_empty() {
+        operation["parameters"] = parameters.into();
+    }
+    operation
+}

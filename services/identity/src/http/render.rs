@@ -1,0 +1,71 @@
+//! The one place where a failure becomes an answer.
+
+use axum::Json;
+use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use axum::http::{HeaderValue, StatusCode};
+use axum::response::{IntoResponse, Response};
+use doorward_runtime::correlation;
+use doorward_web::Problem;
+use serde_json::json;
+
+use super::route::Style;
+use crate::failure::{Advice, Failure};
+
+pub(super) fn failure(style: Style, mut failure: Failure) -> Response {
+    if !failure.is_refusal() {
+        tracing::error!(reason = %failure, "a request failed");
+        failure.detail =
+            "The provider is busy, or cannot reach its database. Try again shortly.".into();
+    }
+    let Failure { status, code, detail, advice } = failure;
+    let mut response = match style {
+        Style::Page => Problem::new(status, code, title(status)).because(detail).into_response(),
+        Style::OAuth => {
+            (status, Json(json!({"error": code, "error_description": detail}))).into_response()
+        }
+        Style::Api => {
+            let body = json!({
+                "type": specification_of(status),
+                "title": code,
+                "status": status.as_u16(),
+                "detail": detail,
+                "correlationId": correlation::current(),
+            });
+            (status, [(CONTENT_TYPE, "application/problem+json")], body.to_string()).into_response()
+        }
+    };
+    match advice {
+        Some(Advice::RetryAfterSeconds(seconds)) => {
+            response.headers_mut().insert(RETRY_AFTER, seconds.into())
+        }
+        Some(Advice::Challenge(challenge)) if style != Style::Page => {
+            response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static(challenge))
+        }
+        _ => None,
+    };
+    response
+}
+
+fn title(status: StatusCode) -> &'static str {
+    match status.as_u16() {
+        401 => "Not authenticated",
+        403 => "Access denied",
+        404 => "There is no such page",
+        409 => "That cannot be done",
+        429 => "Too many requests",
+        500.. => "Sign-in is unavailable for a moment",
+        _ => "The request is not valid",
+    }
+}
+
+/// RFC 9110 numbers its sections after the status codes.
+fn specification_of(status: StatusCode) -> String {
+    match status.as_u16() {
+        429 => "https://tools.ietf.org/html/rfc6585#section-4".into(),
+        code => format!(
+            "https://tools.ietf.org/html/rfc9110#section-15.{}.{}",
+            code / 100 + 1,
+            code % 100 + 1
+        ),
+    }
+}

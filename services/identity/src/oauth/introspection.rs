@@ -1,0 +1,53 @@
+//! Introspection (RFC 7662) and revocation (RFC 7009). Both find the token's kind by themselves.
+
+use axum::Json;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use serde_json::json;
+
+use crate::failure::{Advice, Failure, Result};
+use crate::grants::TokenKind;
+use crate::http::Call;
+
+pub async fn introspect(call: Call) -> Result<Response> {
+    let (realm, asker) = (&call.realm, call.client()?);
+    if asker.public {
+        let refusal = Failure::new(
+            StatusCode::UNAUTHORIZED,
+            "invalid_client",
+            "A public client cannot introspect.",
+        );
+        return Err(refusal.advising(Advice::Challenge(r#"Basic realm="OAuth clients""#)));
+    }
+    let inactive = || Ok(Json(json!({"active": false})).into_response());
+    let Some(token) = realm.active_token(call.require("token")?).await? else { return inactive() };
+    let Some(client) = realm.catalog.client(&token.client_id) else { return inactive() };
+
+    let mut claims = realm.access_claims(client, &token);
+    if token.client_id != asker.client_id {
+        let apis = realm
+            .catalog
+            .apis_addressed_by(&token.scopes)
+            .filter(|api| api.clients.contains(&asker.client_id));
+        let apis: Vec<&String> = apis.map(|api| &api.name).collect();
+        // Another's token looks like no token at all.
+        if apis.is_empty() || token.kind == TokenKind::Refresh {
+            return inactive();
+        }
+        if let Some(access) =
+            claims.get_mut("resource_access").and_then(|access| access.as_object_mut())
+        {
+            access.retain(|api, _| apis.contains(&api));
+        }
+    }
+    claims["active"] = true.into();
+    claims["token_type"] =
+        if token.kind == TokenKind::Access { "Bearer" } else { "refresh_token" }.into();
+    Ok(Json(claims).into_response())
+}
+
+/// The answer is the same for a token that is unknown or another client's, which stays as it is.
+pub async fn revoke(call: Call) -> Result<Response> {
+    call.realm.revoke(&call.client()?.client_id, call.require("token")?).await?;
+    Ok(StatusCode::OK.into_response())
+}

@@ -1,0 +1,183 @@
+//! Messages to the outside. Each is stored with the change that causes it, and tried until it
+//! arrives or expires. One can arrive twice, if a replica dies just after sending it.
+
+mod logout;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use doorward_runtime::Lifecycle;
+use doorward_session::{millis, random_hex};
+use reqwest::{Client, RequestBuilder, redirect};
+use serde::{Deserialize, Serialize};
+use tokio::sync::{Notify, Semaphore};
+use tokio::time::timeout;
+
+pub use logout::LogoutNotice;
+
+use crate::Service;
+use crate::database::{Statement, sql};
+use crate::failure::{Failure, Result};
+use crate::realm::Realm;
+
+const MAX_AT_ONCE: usize = 16;
+const TIME_TO_SEND: Duration = Duration::from_secs(10);
+/// After this, another replica takes over a message whose sender has said nothing.
+const LEASE: Duration = Duration::from_secs(30);
+const LONGEST_PAUSE: Duration = Duration::from_secs(5 * 60);
+const POLL: Duration = Duration::from_secs(1);
+
+pub struct Outbox {
+    news: Notify,
+    http: Client,
+}
+
+#[derive(Deserialize, Serialize)]
+pub enum Message {
+    Logout(LogoutNotice),
+}
+
+/// Why a message did not arrive. It never quotes the message or the answer.
+enum Undelivered {
+    ForNow(String),
+    ForGood(String),
+}
+
+#[derive(Deserialize)]
+struct Claimed {
+    id: String,
+    realm: String,
+    sealed: String,
+    attempts: u32,
+    expires_at: u64,
+}
+
+impl Outbox {
+    pub fn new() -> Result<Self> {
+        let http =
+            Client::builder().redirect(redirect::Policy::none()).pool_idle_timeout(POLL).build();
+        Ok(Self { news: Notify::new(), http: http.map_err(Failure::internal)? })
+    }
+
+    pub fn wake(&self) {
+        self.news.notify_one();
+    }
+}
+
+impl Realm {
+    pub fn enqueue(&self, message: &Message) -> Result<Statement> {
+        let id = random_hex();
+        let (sealed, expires_at) = (self.seal(&id, message)?, self.after(message.life()));
+        Ok(sql!(
+            "INSERT INTO outbox VALUES ($1, $2, $3, 0, $4, $5)",
+            id,
+            self.name(),
+            sealed,
+            self.now(),
+            expires_at
+        ))
+    }
+}
+
+impl Message {
+    fn life(&self) -> Duration {
+        match self {
+            Self::Logout(_) => Duration::from_secs(24 * 60 * 60),
+        }
+    }
+
+    fn kind(&self) -> &'static str {
+        match self {
+            Self::Logout(_) => "logout",
+        }
+    }
+
+    async fn deliver(&self, realm: &Realm) -> std::result::Result<(), Undelivered> {
+        match self {
+            Self::Logout(notice) => notice.deliver(realm).await,
+        }
+    }
+}
+
+pub async fn deliver_all(service: Arc<Service>, lifecycle: Lifecycle) {
+    let places = Arc::new(Semaphore::new(MAX_AT_ONCE));
+    while !lifecycle.is_stopping() {
+        // The upkeep reports a database that is away.
+        for claimed in claim(&service, places.available_permits()).await.unwrap_or_default() {
+            let (service, place) = (service.clone(), places.clone().try_acquire_owned());
+            lifecycle.spawn(async move {
+                if let Err(failure) = attempt(&service, &claimed).await {
+                    tracing::warn!(realm = claimed.realm, reason = %failure, "a message stays in the outbox");
+                }
+                drop(place);
+                service.outbox.wake();
+            });
+        }
+        tokio::select! {
+            _ = timeout(POLL, service.outbox.news.notified()) => {}
+            () = lifecycle.stopping() => {}
+        }
+    }
+}
+
+async fn claim(service: &Service, count: usize) -> Result<Vec<Claimed>> {
+    let (now, mut claimed) = (service.clock.now_ms(), Vec::new());
+    let due = sql!(
+        "SELECT id FROM outbox WHERE due_at <= $1 AND expires_at > $1 ORDER BY due_at LIMIT $2",
+        now,
+        count as u64
+    );
+    for id in due.column::<String>(&service.database).await? {
+        let text = "UPDATE outbox SET due_at = $3, attempts = attempts + 1 WHERE id = $1 AND due_at <= $2 RETURNING *";
+        claimed.extend(sql!(text, id, now, now + millis(LEASE)).first(&service.database).await?);
+    }
+    Ok(claimed)
+}
+
+async fn attempt(service: &Arc<Service>, claimed: &Claimed) -> Result {
+    let realm = service.realm_named(&claimed.realm).await?;
+    let message: Message = realm.unseal(&claimed.id, &claimed.sealed)?;
+    let sent = timeout(TIME_TO_SEND, message.deliver(&realm)).await;
+    let next_at =
+        realm.after(Duration::from_millis(500 << claimed.attempts.min(20)).min(LONGEST_PAUSE));
+    let (outcome, reason) =
+        match sent.unwrap_or_else(|_| Err(Undelivered::ForNow("no answer within 10 s".into()))) {
+            Ok(()) => ("delivered", None),
+            Err(Undelivered::ForNow(reason)) if next_at < claimed.expires_at => {
+                ("postponed", Some(reason))
+            }
+            Err(Undelivered::ForNow(reason) | Undelivered::ForGood(reason)) => {
+                ("abandoned", Some(reason))
+            }
+        };
+    if let Some(reason) = reason {
+        tracing::warn!(
+            realm = realm.name(),
+            kind = message.kind(),
+            outcome,
+            reason,
+            "a message did not arrive"
+        );
+    }
+    metrics::counter!("doorward_identity_deliveries_total", "kind" => message.kind(), "outcome" => outcome).increment(1);
+    let statement = match outcome {
+        "postponed" => sql!("UPDATE outbox SET due_at = $2 WHERE id = $1", claimed.id, next_at),
+        _ => sql!("DELETE FROM outbox WHERE id = $1", claimed.id),
+    };
+    statement.run(realm.database()).await.map(drop)
+}
+
+/// 400 means that the receiver has understood and refused; anything else may be mended.
+async fn send(request: RequestBuilder) -> std::result::Result<(), Undelivered> {
+    let unreachable = |error: reqwest::Error| Undelivered::ForNow(error.without_url().to_string());
+    match request.send().await.map_err(unreachable)?.status() {
+        status if status.is_success() => Ok(()),
+        status if status == 400 => Err(Undelivered::ForGood("the answer was 400".into())),
+        status => Err(Undelivered::ForNow(format!("the answer was {}", status.as_u16()))),
+    }
+}
+
+fn with_form(request: RequestBuilder, fields: &[(&str, &str)]) -> RequestBuilder {
+    let body = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
+    request.header("content-type", "application/x-www-form-urlencoded").body(body)
+}

@@ -1,0 +1,66 @@
+//! The fields of `Identity.Realms`.
+
+use doorward_realm::{AccessTokenType, Algorithm, ConsentType, GrantType};
+
+use super::{Fields, Shape};
+
+pub(crate) const REALM_FIELDS: Fields = &[
+    ("Name", Shape::Text),
+    ("DisplayName", Shape::Text),
+    ("Urls", Shape::List),
+    ("InternalHosts", Shape::List),
+    ("Clients", Shape::Records(CLIENT_FIELDS)),
+    ("Scopes", Shape::Records(SCOPE_FIELDS)),
+    ("Apis", Shape::Records(API_FIELDS)),
+    ("Users", Shape::Records(USER_FIELDS)),
+];
+
+const CLIENT_FIELDS: Fields = &[
+    ("ClientId", Shape::Text),
+    ("DisplayName", Shape::Text),
+    ("Enabled", Shape::Flag),
+    ("Public", Shape::Flag),
+    ("GrantTypes", Shape::Choices(GrantType::NAMES)),
+    ("Scopes", Shape::List),
+    ("RedirectUris", Shape::List),
+    ("PostLogoutRedirectUris", Shape::List),
+    ("BackChannelLogoutUri", Shape::Text),
+    ("AllowedCorsOrigins", Shape::List),
+    ("ConsentType", Shape::Choice(ConsentType::NAMES)),
+    ("RequirePkce", Shape::Flag),
+    ("AccessTokenType", Shape::Choice(AccessTokenType::NAMES)),
+    ("SigningAlgorithm", Shape::Choice(Algorithm::NAMES)),
+    ("AccessTokenLifetimeMinutes", Shape::Number),
+    ("RefreshTokenLifetimeDays", Shape::Number),
+    ("Roles", Shape::Names),
+];
+
+const SCOPE_FIELDS: Fields =
+    &[("Name", Shape::Text), ("DisplayName", Shape::Text), ("Description", Shape::Text)];
+
+const API_FIELDS: Fields = &[
+    ("Name", Shape::Text),
+    ("DisplayName", Shape::Text),
+    ("Scopes", Shape::List),
+    ("Clients", Shape::List),
+    ("Roles", Shape::Records(&[("Name", Shape::Text), ("Permissions", Shape::List)])),
+];
+
+const USER_FIELDS: Fields = &[
+    ("Name", Shape::Text),
+    ("DisplayName", Shape::Text),
+    ("Email", Shape::Text),
+    ("EmailVerified", Shape::Flag),
+    ("Enabled", Shape::Flag),
+    ("Roles", Shape::Names),
+];
+
+/// What begins the name of a secret that belongs to something in a realm, as in `Clients__a__job`.
+const OWNERS: [&str; 2] = ["Clients", "Users"];
+
+/// Whether `name` is that of such a secret. Their names are the user's, so they are not keys.
+pub(crate) fn is_realm_secret(name: &str) -> bool {
+    name.split_once("__").is_some_and(|(owner, rest)| {
+        OWNERS.iter().any(|known| known.eq_ignore_ascii_case(owner)) && rest.contains("__")
+    })
+}

@@ -1,0 +1,204 @@
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::rules::{Checked, check_list, check_optional, ensure, parse_address};
+use crate::{Definition, USER_ID_PREFIX, check_identifier, check_label, is_loopback, scopes};
+
+/// An app or a machine that asks for tokens.
+#[derive(Clone, Debug, Deserialize, JsonSchema, PartialEq, Serialize)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+pub struct Client {
+    pub client_id: String,
+    pub display_name: Option<String>,
+    pub enabled: bool,
+    /// Has no secret, as an app in a browser or on a phone cannot keep one.
+    pub public: bool,
+    pub grant_types: Vec<GrantType>,
+    /// What it may ask for.
+    pub scopes: Vec<String>,
+    pub redirect_uris: Vec<String>,
+    pub post_logout_redirect_uris: Vec<String>,
+    pub back_channel_logout_uri: Option<String>,
+    pub allowed_cors_origins: Vec<String>,
+    pub consent_type: ConsentType,
+    pub require_pkce: bool,
+    pub access_token_type: AccessTokenType,
+    pub signing_algorithm: Algorithm,
+    pub access_token_lifetime_minutes: Option<f64>,
+    pub refresh_token_lifetime_days: Option<f64>,
+    /// The roles in its own tokens, those of the client credentials grant.
+    pub roles: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum GrantType {
+    AuthorizationCode,
+    RefreshToken,
+    ClientCredentials,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq, Serialize)]
+pub enum ConsentType {
+    Implicit,
+    Explicit,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq, Serialize)]
+pub enum AccessTokenType {
+    Reference,
+    Jwt,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema, PartialEq, Serialize)]
+pub enum Algorithm {
+    RS256,
+    ES256,
+}
+
+impl GrantType {
+    pub const NAMES: &[&str] = &["authorization_code", "refresh_token", "client_credentials"];
+}
+
+impl ConsentType {
+    pub const NAMES: &[&str] = &["Implicit", "Explicit"];
+}
+
+impl AccessTokenType {
+    pub const NAMES: &[&str] = &["Reference", "Jwt"];
+}
+
+impl Algorithm {
+    pub const ALL: [Self; 2] = [Self::RS256, Self::ES256];
+    pub const NAMES: &[&str] = &["RS256", "ES256"];
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize]
+    }
+}
+
+impl Default for Client {
+    fn default() -> Self {
+        Self {
+            client_id: String::new(),
+            display_name: None,
+            enabled: true,
+            public: false,
+            grant_types: vec![GrantType::AuthorizationCode, GrantType::RefreshToken],
+            scopes: scopes::DEFAULTS.map(|(name, ..)| name.into()).into(),
+            redirect_uris: Vec::new(),
+            post_logout_redirect_uris: Vec::new(),
+            back_channel_logout_uri: None,
+            allowed_cors_origins: Vec::new(),
+            consent_type: ConsentType::Implicit,
+            require_pkce: true,
+            access_token_type: AccessTokenType::Reference,
+            signing_algorithm: Algorithm::RS256,
+            access_token_lifetime_minutes: None,
+            refresh_token_lifetime_days: None,
+            roles: Vec::new(),
+        }
+    }
+}
+
+impl Client {
+    pub fn label(&self) -> &str {
+        self.display_name.as_deref().unwrap_or(&self.client_id)
+    }
+
+    pub fn may_use(&self, grant: GrantType) -> bool {
+        self.grant_types.contains(&grant)
+    }
+
+    /// The refresh grant brings `offline_access` with it, since each is useless without the other.
+    pub fn may_ask_for(&self, scope: &str) -> bool {
+        match scope {
+            scopes::OFFLINE_ACCESS => self.may_use(GrantType::RefreshToken),
+            _ => self.scopes.iter().any(|allowed| allowed == scope),
+        }
+    }
+}
+
+impl Definition for Client {
+    fn name(&self) -> &str {
+        &self.client_id
+    }
+
+    fn check(&self) -> Checked {
+        check_identifier("ClientId", &self.client_id)?;
+        ensure(
+            !self.client_id.starts_with(USER_ID_PREFIX),
+            "ClientId",
+            "must not begin with user_, as users' ids do",
+        )?;
+        check_optional("DisplayName", &self.display_name, check_label)?;
+        check_list("Scopes", &self.scopes, check_identifier)?;
+        check_list("Roles", &self.roles, check_label)?;
+        check_list("RedirectUris", &self.redirect_uris, check_redirect)?;
+        check_list("PostLogoutRedirectUris", &self.post_logout_redirect_uris, check_redirect)?;
+        check_list("AllowedCorsOrigins", &self.allowed_cors_origins, check_origin)?;
+        check_optional("BackChannelLogoutUri", &self.back_channel_logout_uri, |field, text| {
+            let url = parse_address(field, text)?;
+            ensure(
+                matches!(url.scheme(), "http" | "https"),
+                field,
+                "must begin with https:// or http://",
+            )
+        })?;
+        ensure(
+            self.grant_types.len() <= GrantType::NAMES.len(),
+            "GrantTypes",
+            "lists a grant twice",
+        )?;
+        ensure(
+            !self.may_use(GrantType::AuthorizationCode) || !self.redirect_uris.is_empty(),
+            "RedirectUris",
+            "needs an address, for the grant authorization_code",
+        )?;
+        ensure(
+            !self.public || self.require_pkce,
+            "RequirePkce",
+            "must be true for a public client",
+        )?;
+        ensure(
+            !self.public || !self.may_use(GrantType::ClientCredentials),
+            "GrantTypes",
+            "cannot have client_credentials for a public client",
+        )?;
+        ensure(
+            self.access_token_lifetime_minutes
+                .is_none_or(|minutes| (0.01..=1440.0).contains(&minutes)),
+            "AccessTokenLifetimeMinutes",
+            "must be from 0.01 to 1440",
+        )?;
+        ensure(
+            self.refresh_token_lifetime_days.is_none_or(|days| (0.00001..=365.0).contains(&days)),
+            "RefreshTokenLifetimeDays",
+            "must be from 0.00001 to 365",
+        )
+    }
+}
+
+/// A native app's scheme is a domain name in reverse (RFC 8252), which `javascript:` is not.
+fn check_redirect(field: &str, text: &str) -> Checked {
+    let url = parse_address(field, text)?;
+    let is_safe = match url.scheme() {
+        "https" => true,
+        "http" => is_loopback(&url),
+        other => other.contains('.'),
+    };
+    ensure(
+        is_safe,
+        field,
+        "must be https, http on loopback, or an app's scheme such as com.example.app:",
+    )
+}
+
+fn check_origin(field: &str, text: &str) -> Checked {
+    let is_origin = parse_address(field, text)?.origin().ascii_serialization() == text;
+    ensure(
+        is_origin,
+        field,
+        "must be an origin in lower case with no slash after it, such as https://app.example",
+    )
+}

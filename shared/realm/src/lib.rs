@@ -1,0 +1,23 @@
+//! Clients, scopes, APIs and users, as `identity.json` and the admin API both define them.
+
+mod api;
+mod client;
+mod profile;
+mod rules;
+mod scope;
+
+pub use api::{Api, ApiRole};
+pub use client::{AccessTokenType, Algorithm, Client, ConsentType, GrantType};
+pub use profile::Profile;
+pub use rules::{Invalid, check_email, check_identifier, check_label, fold, is_loopback};
+pub use scope::{Scope, scopes};
+
+/// Begins every user's id, and so no client's: both appear as `sub`.
+pub const USER_ID_PREFIX: &str = "user_";
+
+pub trait Definition {
+    /// Unique among its kind in a realm.
+    fn name(&self) -> &str;
+    /// What can be checked without looking at the rest of the realm.
+    fn check(&self) -> Result<(), Invalid>;
+}

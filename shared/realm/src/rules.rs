@@ -1,0 +1,109 @@
+//! The checks that the definitions share.
+
+use unicode_normalization::UnicodeNormalization;
+use url::{Host, Url};
+
+/// Keeps a request's scopes within the parameters of one consent form, and tokens small.
+const MAX_ITEMS: usize = 48;
+const MAX_NAME_BYTES: usize = 128;
+const MAX_LABEL_CHARACTERS: usize = 254;
+const MAX_ADDRESS_BYTES: usize = 512;
+
+/// Names the field at fault and says what it must be.
+#[derive(Debug)]
+pub struct Invalid(pub String);
+
+pub(crate) type Checked = Result<(), Invalid>;
+
+/// The form in which names and email addresses are compared.
+pub fn fold(text: &str) -> String {
+    text.trim().to_lowercase().nfc().collect()
+}
+
+pub fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Domain(name)) => name == "localhost" || name.ends_with(".localhost"),
+        Some(Host::Ipv4(address)) => address.is_loopback(),
+        Some(Host::Ipv6(address)) => address.is_loopback(),
+        None => false,
+    }
+}
+
+/// A name that programs use, in addresses and in lists that spaces separate.
+pub fn check_identifier(field: &str, name: &str) -> Checked {
+    let is_plain =
+        name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._:/".contains(&byte));
+    ensure(
+        is_plain && name.len() <= MAX_NAME_BYTES && name.starts_with(char::is_alphanumeric),
+        field,
+        "must be 1 to 128 letters, digits and - . _ : /, and begin with a letter or digit",
+    )
+}
+
+/// Text for people, in any script.
+pub fn check_label(field: &str, text: &str) -> Checked {
+    let fits = (1..=MAX_LABEL_CHARACTERS).contains(&text.chars().count());
+    ensure(
+        fits && text.trim() == text && !text.contains(char::is_control),
+        field,
+        "must be 1 to 254 characters on one line, with no space at either end",
+    )
+}
+
+pub fn check_email(field: &str, address: &str) -> Checked {
+    let is_atom = |part: &str| {
+        let is_special =
+            |c: char| c.is_control() || c.is_whitespace() || "\"(),:;<>@[\\]".contains(c);
+        !part.is_empty() && !part.contains(is_special)
+    };
+    let is_address = address.split_once('@').is_some_and(|(local, domain)| {
+        local.len() <= 64
+            && local.split('.').chain(domain.split('.')).all(is_atom)
+            && matches!(Host::parse(domain), Ok(Host::Domain(_)))
+    });
+    ensure(
+        is_address && address.len() <= 254,
+        field,
+        "must be an email address such as name@example.com",
+    )
+}
+
+pub(crate) fn ensure(holds: bool, field: &str, demand: &str) -> Checked {
+    if holds { Ok(()) } else { Err(Invalid(format!("{field} {demand}"))) }
+}
+
+pub(crate) fn check_optional(
+    field: &str,
+    text: &Option<String>,
+    check: fn(&str, &str) -> Checked,
+) -> Checked {
+    text.iter().try_for_each(|text| check(field, text))
+}
+
+pub(crate) fn check_list(
+    field: &str,
+    items: &[String],
+    check: fn(&str, &str) -> Checked,
+) -> Checked {
+    check_count(field, items.len())?;
+    items.iter().enumerate().try_for_each(|(index, item)| {
+        let field = format!("{field} item {}", index + 1);
+        ensure(!items[..index].contains(item), &field, "is listed twice")?;
+        check(&field, item)
+    })
+}
+
+pub(crate) fn check_count(field: &str, count: usize) -> Checked {
+    ensure(count <= MAX_ITEMS, field, "may have 48 items")
+}
+
+pub(crate) fn parse_address(field: &str, text: &str) -> Result<Url, Invalid> {
+    let is_plain = text.len() <= MAX_ADDRESS_BYTES
+        && text.bytes().all(|byte| byte.is_ascii_graphic() && !b"#*\\".contains(&byte));
+    let url = Url::parse(text)
+        .ok()
+        .filter(|url| is_plain && url.username().is_empty() && url.password().is_none());
+    url.ok_or_else(|| {
+        Invalid(format!("{field} must be a whole address of up to 512 ASCII characters, with no wildcard, fragment or user name"))
+    })
+}

@@ -1,0 +1,427 @@
+use futures_util::future::join_all;
+
+use crate::harness::*;
+
+on_both_stores!(
+    a_client_is_made_changed_and_deleted_with_a_history_that_holds_no_secret,
+    two_secrets_are_live_during_a_rotation,
+    the_state_can_be_rebuilt_from_a_history_that_cannot_be_changed,
+    bad_definitions_and_lost_updates_are_refused,
+    each_route_needs_its_own_permission,
+    nobody_gains_an_admin_permission_through_another,
+    users_and_their_roles_are_managed_with_a_history,
+    a_command_creates_the_first_administrator,
+);
+
+const GRANT: [(&str, &str); 1] = [("grant_type", "client_credentials")];
+
+impl Agent {
+    /// Such as `PUT clients/web`.
+    pub async fn admin(&self, request: &str, body: Value) -> Reply {
+        self.api(&request.replacen(' ', " /admin/oauth/v1/", 1), body).await
+    }
+
+    pub async fn read(&self, path: &str) -> Value {
+        self.admin(&format!("GET {path}"), Value::Null).await.ok()
+    }
+}
+
+fn machine(id: &str, roles: &[&str]) -> Value {
+    json!({"clientId": id, "grantTypes": ["client_credentials"], "scopes": ["identity-admin"], "roles": roles})
+}
+
+async fn holder_of(deployment: &Deployment, role: &str) -> Agent {
+    let (agent, id) = (deployment.agent(), role.replace(':', "-"));
+    let made = deployment.root().await.admin("POST clients", machine(&id, &[role])).await.ok();
+    agent.bearing(&agent.call_with(&id, text(&made["clientSecret"]), "token", &GRANT).await.ok()["access_token"])
+}
+
+pub fn actions(history: &Value) -> Vec<&str> {
+    history["events"].as_array().unwrap().iter().rev().map(|event| text(&event["action"])).collect()
+}
+
+async fn a_client_is_made_changed_and_deleted_with_a_history_that_holds_no_secret(store: Store) {
+    let deployment = Plan::replicated(store).start().await;
+    let (root, elsewhere) = (deployment.root().await, deployment.agent().at(1));
+    root.admin("POST scopes", json!({"Name": "api://stock/read"})).await.ok();
+    let definition = json!({"ClientID": "new", "grantTypes": ["client_credentials"], "scopes": ["api://stock/read"]});
+    let made = root.admin("POST clients", definition.clone()).await;
+    let secret = text(&made.json()["clientSecret"]).to_owned();
+    root.admin(
+        "POST apis",
+        json!({"name": "stock", "scopes": ["api://stock/read"], "clients": ["orders-server"]}),
+    )
+    .await
+    .ok();
+    let token =
+        elsewhere.call_with("new", &secret, "token", &GRANT).await.ok()["access_token"].take();
+    assert_eq!(
+        (made.status, &elsewhere.introspect("orders-server", &token).await["aud"]),
+        (201, &json!("stock"))
+    );
+
+    let mut stored = root.read("clients/new").await;
+    assert_eq!(stored.get("clientSecret"), None);
+    stored["displayName"] = json!("新しい");
+    root.admin("PUT clients/new", stored).await.ok();
+    root.admin("DELETE scopes/api%3A%2F%2Fstock%2Fread", Value::Null)
+        .await
+        .assert_error(409, "conflict");
+    assert_eq!(root.admin("DELETE clients/new", Value::Null).await.status, 204);
+    elsewhere.call_with("new", &secret, "token", &GRANT).await.assert_error(401, "invalid_client");
+
+    let history = root.read("clients/new/history").await;
+    assert_eq!(actions(&history), ["Created", "SecretAdded", "Changed", "Deleted"]);
+    assert_eq!(
+        (&history["events"][1]["change"], &history["events"][1]["actor"]),
+        (&json!({"displayName": "新しい"}), &json!("root"))
+    );
+    assert_eq!(
+        deployment.count("events JOIN client_secrets ON change_json LIKE '%' || hash || '%'").await,
+        0
+    );
+    root.admin("POST clients", definition).await.ok();
+    assert_eq!(elsewhere.introspect("orders-server", &token).await["active"], false);
+    elsewhere.call_with("new", &secret, "token", &GRANT).await.assert_error(401, "invalid_client");
+}
+
+async fn two_secrets_are_live_during_a_rotation(store: Store) {
+    let deployment = Plan::replicated(store).start().await;
+    let root = deployment.root().await;
+    let first = root.admin("POST clients", machine("new", &[])).await.ok()["clientSecret"].take();
+    let first_id = root.read("clients/new/secrets").await["secrets"][0]["id"].take();
+    let added =
+        join_all((0..6).map(async |number| {
+            root.at(number).admin("POST clients/new/secrets", Value::Null).await
+        }))
+        .await;
+    let second: Vec<Value> = added
+        .iter()
+        .filter(|reply| reply.status != 409)
+        .map(|reply| reply.ok()["clientSecret"].take())
+        .collect();
+    assert_eq!(second.len(), 1);
+
+    let accepted = async || {
+        join_all([&first, &second[0]].map(async |secret| {
+            root.at(1).call_with("new", text(secret), "token", &GRANT).await.status
+        }))
+        .await
+    };
+    assert_eq!(accepted().await, [200, 200]);
+    root.admin(&format!("DELETE clients/new/secrets/{}", text(&first_id)), Value::Null).await.ok();
+    assert_eq!(accepted().await, [401, 200]);
+    assert_eq!(root.read("clients/new/secrets").await["secrets"][0].as_object().unwrap().len(), 2);
+}
+
+async fn the_state_can_be_rebuilt_from_a_history_that_cannot_be_changed(store: Store) {
+    let deployment = Plan::usual(store).start().await;
+    let root = deployment.root().await;
+    for number in 0..110 {
+        root.admin("POST scopes", json!({"name": format!("s{number:03}"), "description": "first"}))
+            .await
+            .ok();
+    }
+    root.admin("PUT scopes/s001", json!({"name": "s001", "displayName": "One"})).await.ok();
+    root.admin("DELETE scopes/s002", Value::Null).await.ok();
+    let state = async || {
+        [
+            root.read("scopes").await,
+            root.read("scopes?from=s100").await,
+            root.read("apis").await,
+            root.read("clients").await,
+        ]
+    };
+    let (before, history) = (state().await, root.read("history/scopes").await);
+    assert_eq!(
+        (before[0]["items"].as_array().unwrap().len(), &before[0]["next"]),
+        (100, &json!("s092"))
+    );
+    assert_eq!(
+        root.read(&format!("history/scopes?before={}", history["next"])).await["events"][0]["name"],
+        "s061"
+    );
+    deployment.assert_runs(&["admin", "rebuild"], "Everything was as its history has it");
+
+    deployment
+        .sql("DELETE FROM entries WHERE name <> 's003'; UPDATE entries SET name = 's002'")
+        .await
+        .unwrap();
+    deployment.assert_runs(&["admin", "rebuild"], "scope s001, scope s002, scope s003");
+    assert_eq!(state().await, before);
+    for statement in ["DELETE FROM events", "UPDATE events SET actor = 'someone else'"] {
+        assert!(deployment.sql(statement).await.unwrap_err().to_string().contains("append-only"));
+    }
+}
+
+async fn bad_definitions_and_lost_updates_are_refused(store: Store) {
+    let deployment = Plan::replicated(store).start().await;
+    let (root, events) = (deployment.root().await, deployment.count("events").await);
+    for (change, cause) in [
+        (json!({"clientId": "a b"}), "ClientId must be"),
+        (json!({"clientId": "user_1"}), "must not begin"),
+        (json!({"redirectUris": ["javascript:alert(1)"]}), "RedirectUris item 1"),
+        (json!({"redirectUris": ["https://a.invalid/#b"]}), "fragment"),
+        (json!({"allowedCorsOrigins": ["https://a.invalid/"]}), "must be an origin"),
+        (json!({"grantTypes": ["password"]}), "grantTypes[0]"),
+        (json!({"scopes": ["missing"]}), "no scope named missing"),
+        (json!({"public": true}), "for a public client"),
+        (json!({"displayName": "a\u{0}b"}), "DisplayName"),
+        (json!({"clientSecret": "mine"}), "unknown field"),
+        (json!({"accessTokenLifetimeMinutes": -1}), "from 0.01"),
+    ] {
+        let mut client = machine("new", &[]);
+        client.as_object_mut().unwrap().extend(change.as_object().unwrap().clone());
+        let reply = root.admin("POST clients", client).await;
+        reply.assert_says(400, cause);
+        assert_eq!(reply.header("content-type"), "application/problem+json");
+    }
+    for (request, body, status) in [
+        ("POST clients", machine("web", &[]), 409),
+        ("POST apis", json!({"name": "all", "scopes": ["openid"]}), 400),
+        ("PUT scopes/email", json!({"name": "renamed"}), 400),
+        ("PUT scopes/missing", json!({"name": "missing"}), 404),
+        ("DELETE scopes/openid", Value::Null, 409),
+        ("DELETE apis/identity-admin", Value::Null, 409),
+        ("GET users/%00", Value::Null, 404),
+    ] {
+        assert_eq!(root.admin(request, body).await.status, status, "{request}");
+    }
+    assert_eq!(deployment.count("events").await, events);
+
+    let version = root.read("scopes/email").await["version"].take();
+    let edit = async |number: usize| {
+        root.at(number)
+            .admin(
+                "PUT scopes/email",
+                json!({"name": "email", "description": number.to_string(), "version": version}),
+            )
+            .await
+            .status
+    };
+    assert_eq!(
+        join_all((0..8).map(edit))
+            .await
+            .iter()
+            .filter(|&&status| status != 409)
+            .collect::<Vec<_>>(),
+        [&200]
+    );
+}
+
+async fn each_route_needs_its_own_permission(store: Store) {
+    let deployment = Plan::usual(store)
+        .client("job", json!({"Roles": ["IdentityAdmin"]}))
+        .user("ada", json!({"Roles": ["IdentityAdmin"]}))
+        .start()
+        .await;
+    let document = deployment.agent().get("/openapi.json").await.ok();
+    let mut routes = Vec::new();
+    for (path, methods) in document["paths"]
+        .as_object()
+        .unwrap()
+        .iter()
+        .filter(|(path, _)| path.starts_with("/admin/oauth/v1/"))
+    {
+        let resource = [
+            ("clients", "oauth-client"),
+            ("scopes", "oauth-scope"),
+            ("apis", "oauth-api"),
+            ("users", "user"),
+        ]
+        .into_iter()
+        .find(|(word, _)| path.contains(word))
+        .unwrap()
+        .1;
+        for method in methods.as_object().unwrap().keys() {
+            let permission =
+                format!("{resource}:{}", if method == "get" { "read" } else { "write" });
+            assert_eq!(methods[method]["security"], json!([{"token": [permission]}]));
+            routes.push((
+                format!("{} {}", method.to_uppercase(), path.replace(['{', '}'], "")),
+                permission,
+            ));
+        }
+    }
+    assert!(routes.len() >= 33);
+    // A cookie does not count here, and neither does a role in a token that is for another API.
+    for (agent, status) in [
+        (deployment.signed_in("ada").await, 401),
+        (deployment.agent().as_machine("job").await, 403),
+    ] {
+        for (request, _) in &routes {
+            assert_eq!(agent.api(request, Value::Null).await.status, status, "{request}");
+        }
+    }
+    for role in [
+        "oauth-client:read",
+        "oauth-client:write",
+        "oauth-scope:admin",
+        "oauth-api:write",
+        "user:read",
+        "user:admin",
+    ] {
+        let agent = holder_of(&deployment, role).await;
+        for (request, needed) in &routes {
+            let is_allowed = role == needed
+                || role.strip_suffix("admin").is_some_and(|resource| needed.starts_with(resource));
+            assert_eq!(
+                agent.api(request, Value::Null).await.status != 403,
+                is_allowed,
+                "{role}: {request}"
+            );
+        }
+    }
+}
+
+async fn nobody_gains_an_admin_permission_through_another(store: Store) {
+    let deployment = Plan::usual(store).start().await;
+    let root = deployment.root().await;
+    let boss = root
+        .admin("POST users", json!({"name": "boss", "roles": ["IdentityAdmin"]}))
+        .await
+        .ok()["id"]
+        .take();
+    root.admin("POST clients", machine("strong", &["IdentityAdmin"])).await.ok();
+    let [users, clients, apis] = [
+        holder_of(&deployment, "user:write").await,
+        holder_of(&deployment, "oauth-client:write").await,
+        holder_of(&deployment, "oauth-api:write").await,
+    ];
+    let plain = users
+        .admin("POST users", json!({"name": "plain", "roles": ["Admin", "user:write"]}))
+        .await
+        .ok()["id"]
+        .take();
+
+    for (agent, request, body) in [
+        (&users, "POST users".to_owned(), json!({"name": "x", "roles": ["IdentityAdmin"]})),
+        (
+            &users,
+            format!("PUT users/{}", text(&plain)),
+            json!({"name": "plain", "roles": ["oauth-api:write"]}),
+        ),
+        (&users, format!("PUT users/{}", text(&boss)), json!({"name": "boss"})),
+        (&users, format!("PUT users/{}/password", text(&boss)), json!({"password": PASSWORD})),
+        (&users, format!("DELETE users/{}", text(&boss)), Value::Null),
+        (&clients, "POST clients".into(), machine("x", &["user:write"])),
+        (
+            &clients,
+            "POST clients".into(),
+            json!({"clientId": "x", "scopes": ["identity-admin"], "redirectUris": [CALLBACK]}),
+        ),
+        (&clients, "POST clients/strong/secrets".into(), Value::Null),
+        (
+            &apis,
+            "PUT apis/identity-admin".into(),
+            json!({"name": "identity-admin", "scopes": ["orders"]}),
+        ),
+    ] {
+        agent.admin(&request, body).await.assert_error(403, "forbidden");
+    }
+}
+
+async fn users_and_their_roles_are_managed_with_a_history(store: Store) {
+    let deployment = Plan::usual(store).start().await;
+    let root = deployment.root().await;
+    root.admin("POST users", json!({"name": "Żofia", "password": "weak"}))
+        .await
+        .assert_error(400, "weak_password");
+    root.admin("POST users", json!({"name": "x", "email": "ADA@example.com"}))
+        .await
+        .assert_error(409, "conflict");
+    let mut user = root
+        .admin("POST users", json!({"name": "Żofia", "password": PASSWORD, "roles": ["View"]}))
+        .await
+        .ok();
+    let (path, mut agent) =
+        (format!("users/{}", text(&user["id"])), deployment.signed_in("żOFIA").await);
+    let tokens = agent.tokens(&[("scope", "openid roles offline_access")]).await;
+
+    user["roles"] = json!(["Edit"]);
+    let mut user = root.admin(&format!("PUT {path}"), user).await.ok();
+    assert_eq!(
+        agent.user_info(&tokens["access_token"]).await.ok()["realm_access"]["roles"],
+        json!(["Edit"])
+    );
+    root.admin(&format!("PUT {path}/password"), json!({"password": "Another one 2!"})).await.ok();
+    assert!(!agent.is_signed_in().await && agent.refresh(&tokens).await.status == 400);
+    assert_eq!(
+        [
+            agent.log_in("Żofia").await.status,
+            agent.log_in_with("Żofia", "Another one 2!").await.status
+        ],
+        [400, 303]
+    );
+
+    user["enabled"] = json!(false);
+    root.admin(&format!("PUT {path}"), user).await.ok();
+    assert!(
+        !agent.is_signed_in().await
+            && agent.log_in_with("Żofia", "Another one 2!").await.status == 400
+    );
+    root.admin(&format!("DELETE {path}"), Value::Null).await.ok();
+    let expected = [
+        "Created",
+        "SignedIn",
+        "Changed",
+        "PasswordChanged",
+        "PasswordRefused",
+        "SignedIn",
+        "Changed",
+        "PasswordRefused",
+        "Deleted",
+    ];
+    assert_eq!(actions(&root.read(&format!("{path}/history")).await), expected);
+    assert_eq!(root.read("users").await["items"].as_array().unwrap().len(), 1);
+}
+
+async fn a_command_creates_the_first_administrator(store: Store) {
+    let mut deployment = Deployment::prepare(
+        Plan::usual(store).with_twin(),
+        (store == Store::Postgres).then(Postgres::shared),
+    );
+    let create = ["admin", "create", "first", "--realm", "a"];
+    deployment.assert_fails(&create[..3], "choose a realm with --realm: a, b");
+    deployment.assert_fails(&create, "A password needs");
+    assert_eq!(
+        deployment.run(&create, &format!("{PASSWORD}\r\n")),
+        (true, format!("Created first, who can sign in at {}/admin/oauth/\n", deployment.issuer()))
+    );
+    assert!(deployment.run(&create, PASSWORD).1.contains("is taken"));
+
+    deployment.start_replicas().await;
+    let (mut first, mut ada) =
+        (deployment.signed_in("first").await, deployment.signed_in("ada").await);
+    for page in
+        ["clients", "scopes", "apis", "users", "clients/web", "apis/identity-admin", "new/users"]
+    {
+        let path = format!("/admin/oauth/{page}");
+        assert_eq!(
+            [
+                first.get(&path).await.status,
+                ada.get(&path).await.status,
+                deployment.agent().get(&path).await.status
+            ],
+            [200, 403, 302],
+            "{page}"
+        );
+    }
+    first
+        .post("/admin/oauth/new/scopes", &[("name", "forged")])
+        .await
+        .assert_says(403, "another site");
+}
+
+#[test]
+fn the_openapi_document_in_the_manual_is_the_generated_one_and_is_whole() {
+    let (generated, committed) =
+        (doorward_identity::openapi(), include_str!("../../docs/openapi.json"));
+    assert!(
+        serde_json::from_str::<Value>(committed).unwrap() == generated,
+        "run: doorward admin openapi > docs/openapi.json"
+    );
+    for rest in committed.split("\"$ref\": \"#").skip(1) {
+        assert!(generated.pointer(rest.split('"').next().unwrap()).is_some(), "{rest:.60}");
+    }
+}

@@ -1,0 +1,158 @@
+//! Chromium, by keyboard and with JavaScript off unless a test needs it.
+
+use fantoccini::Locator;
+
+use crate::harness::*;
+
+impl Chromium {
+    pub async fn fill(&self, name: &str, value: &str) {
+        let field =
+            self.find(Locator::Css(&format!("[name='{name}']:not([type=hidden])"))).await.unwrap();
+        field.clear().await.unwrap();
+        field.send_keys(value).await.unwrap();
+    }
+
+    pub async fn toggle(&self, name: &str) {
+        self.find(Locator::Css(&format!("[name='{name}']")))
+            .await
+            .unwrap()
+            .send_keys(" ")
+            .await
+            .unwrap();
+    }
+
+    pub async fn text_of(&self, selector: &str) -> String {
+        self.find(Locator::Css(selector)).await.unwrap().text().await.unwrap()
+    }
+
+    pub async fn sign_in(&self, user: &str, password: &str) {
+        self.until_it_shows("current-password").await;
+        self.fill("username", user).await;
+        self.fill("password", password).await;
+        self.press("Sign in").await;
+    }
+}
+
+fn authorize_url(deployment: &Deployment, client: &str, callback: &str, mode: &str) -> String {
+    let query = [
+        ("client_id", client),
+        ("redirect_uri", callback),
+        ("response_type", "code"),
+        ("response_mode", mode),
+        ("scope", "openid email stock"),
+        ("code_challenge", CHALLENGE),
+        ("code_challenge_method", "S256"),
+    ];
+    url::Url::parse_with_params(&format!("{}/connect/authorize", deployment.issuer()), query)
+        .unwrap()
+        .into()
+}
+
+#[tokio::test]
+async fn an_administrator_makes_a_client_at_which_a_user_then_signs_in_and_consents() {
+    let (deployment, app) = (
+        Plan::usual(Store::Sqlite).user("boss", json!({"Roles": ["IdentityAdmin"]})).start().await,
+        Receiver::start().await,
+    );
+    let browser = Chromium::start().await;
+    let step = async |label: &str, shown: &str| {
+        browser.press(label).await;
+        browser.until_it_shows(shown).await;
+    };
+    browser.goto(&format!("{}/admin/oauth/", deployment.issuer())).await.unwrap();
+    browser.sign_in("boss", PASSWORD).await;
+    browser.until_it_shows("New client").await;
+
+    step("Scopes", "New scope").await;
+    step("New scope", "Create").await;
+    browser.fill("name", "stock").await;
+    browser.fill("displayName", "The <i>stock</i>").await;
+    step("Create", "Saved.").await;
+    step("APIs", "New API").await;
+    step("New API", "Create").await;
+    for (name, value) in [
+        ("name", "stock-api"),
+        ("scopes", "stock"),
+        ("roles", "Stock keeper = stock:read stock:write"),
+    ] {
+        browser.fill(name, value).await;
+    }
+    step("Create", "Saved.").await;
+    step("Users", "New user").await;
+    step("New user", "Create").await;
+    for (name, value) in [("name", "李雷"), ("password", PASSWORD), ("roles", "Stock keeper")] {
+        browser.fill(name, value).await;
+    }
+    step("Create", "Saved.").await;
+
+    step("Clients", "New client").await;
+    step("New client", "Create").await;
+    browser.fill("clientId", "shop").await;
+    browser.fill("scopes", "openid\nemail\nstock").await;
+    browser.find(Locator::Css("[name=consentType]")).await.unwrap().send_keys("E").await.unwrap();
+    step("Create", "RedirectUris needs an address").await;
+    browser.fill("redirectUris", &app.url).await;
+    step("Create", "Copy it now").await;
+    let secret = browser.text_of("#secret").await;
+    deployment.keep_secret(&secret);
+    step("Done", "SecretAdded").await;
+    assert!(!browser.source().await.unwrap().contains(&secret));
+    browser.fill("displayName", "The shop").await;
+    step("Save", "Saved.").await;
+    assert!(browser.text_of("#history tbody tr").await.contains("boss"));
+    step("Sign out", "Sign out?").await;
+    step("Sign out", "You are signed out").await;
+
+    browser.goto(&authorize_url(&deployment, "shop", &app.url, "query")).await.unwrap();
+    browser.sign_in("李雷", PASSWORD).await;
+    browser.until_it_shows("The &lt;i&gt;stock").await;
+    browser.toggle("scope:email").await;
+    step("Allow", "Back at the client").await;
+    let code = browser
+        .current_url()
+        .await
+        .unwrap()
+        .query_pairs()
+        .find(|(name, _)| name == "code")
+        .unwrap()
+        .1
+        .into_owned();
+    let form = [
+        ("grant_type", "authorization_code"),
+        ("code", &code),
+        ("redirect_uri", &app.url),
+        ("code_verifier", VERIFIER),
+    ];
+    assert_eq!(
+        deployment.agent().call_with("shop", &secret, "token", &form).await.ok()["scope"],
+        "openid stock"
+    );
+
+    browser.goto(&deployment.issuer()).await.unwrap();
+    browser.until_it_shows("The shop").await;
+    browser.press("Withdraw").await;
+    until("the consent is gone", async || deployment.count("consents").await == 0).await;
+}
+
+#[tokio::test]
+async fn a_browser_only_app_gets_its_code_by_form_post_and_redeems_it_across_origins() {
+    let app = Receiver::start().await;
+    let spa = json!({"Public": true, "RedirectUris": [app.url], "AllowedCorsOrigins": [app.url], "Scopes": ["openid", "email", "stock"]});
+    let (deployment, browser) = (
+        Plan::usual(Store::Sqlite).client("spa", spa).start().await,
+        Chromium::with_scripts().await,
+    );
+    browser.goto(&authorize_url(&deployment, "spa", &app.url, "form_post")).await.unwrap();
+    browser.sign_in("ada", PASSWORD).await;
+    browser.until_it_shows("Back at the client").await;
+
+    let script = "const [issuer, form, done] = arguments;
+        fetch(`${issuer}/connect/token`, {method: 'POST', body: new URLSearchParams(form)}).then(answer => answer.json())
+            .then(tokens => fetch(`${issuer}/connect/userinfo`, {headers: {authorization: `Bearer ${tokens.access_token}`}}))
+            .then(answer => answer.json()).then(done, error => done(String(error)))";
+    let form = json!({"grant_type": "authorization_code", "client_id": "spa", "code": app.post(1).await.field("code"), "redirect_uri": app.url, "code_verifier": VERIFIER});
+    assert_eq!(
+        browser.execute_async(script, vec![json!(deployment.issuer()), form]).await.unwrap()["email"],
+        "ada@example.com"
+    );
+}

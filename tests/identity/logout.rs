@@ -1,0 +1,106 @@
+use crate::harness::*;
+
+on_both_stores!(
+    a_client_of_the_session_ends_it_at_once_and_anyone_else_must_ask_the_user,
+    a_logout_returns_only_to_a_registered_address,
+    each_client_of_the_session_is_told_even_across_an_outage_and_a_crash,
+);
+
+const PATH: &str = "/connect/logout";
+const BYE: (&str, &str) = ("post_logout_redirect_uri", "https://client.invalid/bye");
+
+async fn a_client_of_the_session_ends_it_at_once_and_anyone_else_must_ask_the_user(store: Store) {
+    let deployment = Plan::replicated(store).start().await;
+    let (mut agent, mut second_browser) =
+        (deployment.signed_in("ada").await, deployment.signed_in("ada").await);
+    let (offline, online) = (agent.tokens(&[]).await, agent.tokens(&[("scope", "openid")]).await);
+    let (code, mut copy, hint) = (
+        agent.authorize(&[]).await.param("code"),
+        agent.at(1),
+        ("id_token_hint", text(&online["id_token"])),
+    );
+
+    let posted = deployment.agent().post(PATH, &[hint, BYE, ("state", "a b")]).await;
+    agent.follow(posted).await.assert_redirects_to("https://client.invalid/bye?state=a+b");
+    assert!(!copy.is_signed_in().await && !agent.is_active(&online["access_token"]).await);
+    agent.redeem("web", &code, &[]).await.assert_error(400, "invalid_grant");
+    agent.refresh(&offline).await.ok();
+    agent.get(PATH).await.assert_says(200, "You are signed out");
+
+    second_browser.get_with(PATH, &[hint]).await.assert_says(200, "Sign out?");
+    let question = second_browser.get_with(PATH, &[("client_id", "web"), BYE]).await;
+    second_browser.post("/connect/logout/confirm", &[]).await.assert_says(403, "another site");
+    assert!(second_browser.is_signed_in().await);
+    second_browser
+        .submit(&question, "/connect/logout/confirm", &[])
+        .await
+        .assert_redirects_to(BYE.1);
+    assert!(!second_browser.is_signed_in().await);
+}
+
+async fn a_logout_returns_only_to_a_registered_address(store: Store) {
+    let deployment =
+        Plan::usual(store).client("web", json!({"AccessTokenType": "Jwt"})).start().await;
+    let mut agent = deployment.signed_in("ada").await;
+    let tokens = agent.tokens(&[]).await;
+    let hint = ("id_token_hint", text(&tokens["id_token"]));
+    for query in [
+        &[BYE][..],
+        &[hint, (BYE.0, CALLBACK)],
+        &[hint, (BYE.0, "https://client.invalid/bye?a")],
+        &[hint, BYE, ("client_id", "other")],
+        &[BYE, (hint.0, text(&tokens["access_token"]))],
+    ] {
+        let reply = agent.get_with(PATH, query).await;
+        assert!(
+            reply.status == 400 && reply.location().is_none() && agent.is_signed_in().await,
+            "{query:?}"
+        );
+    }
+}
+
+async fn each_client_of_the_session_is_told_even_across_an_outage_and_a_crash(store: Store) {
+    let (web, other) = (Receiver::start().await, Receiver::start().await);
+    let plan = Plan::replicated(store).client("web", json!({"BackChannelLogoutUri": web.url}));
+    let mut deployment =
+        plan.client("other", json!({"BackChannelLogoutUri": other.url})).start().await;
+    let mut agent = deployment.signed_in("ada").await;
+    let tokens = agent.tokens(&[]).await;
+    *web.status.lock() = 503;
+    agent
+        .get_with(PATH, &[("id_token_hint", text(&tokens["id_token"]))])
+        .await
+        .assert_says(200, "You are signed out");
+
+    web.post(2).await;
+    until("the third attempt is far off", async || {
+        deployment
+            .count(&format!(
+                "outbox WHERE due_at BETWEEN {} AND {}",
+                now_ms() + 1000,
+                now_ms() + 20_000
+            ))
+            .await
+            == 1
+    })
+    .await;
+    deployment.kill();
+    let failed = web.count();
+    *web.status.lock() = 200;
+    deployment.start_replicas().await;
+
+    let token = web.post(failed + 1).await.field("logout_token");
+    deployment.keep_secret(&token);
+    let (said, id) = (jwt_part(&token, 1), claims(&tokens["id_token"]));
+    assert!(
+        ["iss", "aud", "sub", "sid"].iter().all(|name| said[name] == id[name])
+            && said.get("nonce").is_none()
+            && said["jti"].is_string()
+    );
+    assert_eq!(
+        (&jwt_part(&token, 0)["typ"], &said["events"]),
+        (&json!("logout+jwt"), &json!({"http://schemas.openid.net/event/backchannel-logout": {}}))
+    );
+    until("the outbox is empty", async || deployment.count("outbox").await == 0).await;
+    assert_eq!((web.count(), other.count()), (failed + 1, 0));
+}

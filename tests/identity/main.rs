@@ -1,0 +1,41 @@
+//! The built-in provider as real processes, on SQLite and on PostgreSQL.
+//!
+//! As each test ends, `Deployment` also checks that no password, secret, code, token or cookie
+//! is in a log or in the database.
+
+#![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
+
+/// Runs each of these functions as a test on each database.
+macro_rules! on_both_stores {
+    ($($name:ident),* $(,)?) => {
+        $(mod $name {
+            #[tokio::test]
+            async fn on_sqlite() {
+                super::$name(crate::harness::Store::Sqlite).await;
+            }
+
+            #[tokio::test]
+            async fn on_postgres() {
+                super::$name(crate::harness::Store::Postgres).await;
+            }
+        })*
+    };
+}
+
+mod admin_api;
+mod authorize;
+mod browser;
+mod consent;
+mod declared;
+mod harness;
+mod keys;
+mod limits;
+mod logout;
+mod realms;
+mod relying_parties;
+mod single_use;
+mod storage;
+#[path = "../support/mod.rs"]
+#[expect(dead_code, unused_imports, reason = "the system tests use the rest")]
+mod support;
+mod tokens;
