@@ -67,8 +67,9 @@ groups:
         annotations:
           summary: A session ended because its refresh was cut off. Look for killed token-refresh pods.
 
+      # More replicas would not help a caller who is over a limit or locked out.
       - alert: DoorwardSheddingLoad
-        expr: sum by (namespace, service) (rate(doorward_requests_shed_total[2m])) > 0
+        expr: sum by (namespace, service) (rate(doorward_requests_shed_total{reason!~"rate|lockout"}[2m])) > 0
         for: 5m
         labels: {severity: warning}
         annotations:
@@ -102,3 +103,66 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.service }} cannot watch {{ $labels.resource }}. Check its Role and NetworkPolicy."
+
+  - name: doorward-identity
+    rules:
+      - alert: DoorwardIdentityDatabaseFailing
+        expr: min by (namespace) (doorward_identity_upkeep_ok) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: An identity replica cannot keep up its database. Run doorward doctor in its pod.
+
+      - alert: DoorwardIdentityRealmsNotApplied
+        expr: min by (namespace) (doorward_identity_realms_applied) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: identity cannot apply a change to its realms, and a new pod may not start. Its log says why.
+
+      # A message is tried again at least every 5 minutes.
+      - alert: DoorwardIdentityMessagesDelayed
+        expr: sum by (namespace, kind) (rate(doorward_identity_deliveries_total{outcome="postponed"}[7m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: identity keeps failing to send {{ $labels.kind }} messages. Check the receiver and the NetworkPolicy.
+
+      # Here and below, the part after `or` finds a counter's first event, which increase() misses.
+      - alert: DoorwardIdentityMessagesLost
+        expr: |
+          group by (namespace, kind) (
+            increase(doorward_identity_deliveries_total{outcome="abandoned"}[15m]) > 0
+            or (doorward_identity_deliveries_total{outcome="abandoned"} > 0
+              unless last_over_time(doorward_identity_deliveries_total{outcome="abandoned"}[1d] offset 15m))
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: identity gave up on a {{ $labels.kind }} message. Its log says why.
+
+      - alert: DoorwardIdentityTokenReused
+        expr: |
+          group by (namespace, of) (
+            increase(doorward_identity_reuses_total[15m]) > 0
+            or (doorward_identity_reuses_total > 0
+              unless last_over_time(doorward_identity_reuses_total[1d] offset 15m))
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: A {{ $labels.of }} was used twice, by a thief or a faulty client. identity's log names the client.
+
+      - alert: DoorwardIdentityPasswordsGuessed
+        expr: |
+          (sum by (namespace) (increase(doorward_identity_sign_ins_total{outcome="refused"}[10m])) >= 100)
+          / sum by (namespace) (increase(doorward_identity_sign_ins_total[10m])) > 0.5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Most sign-ins at identity are refused. Someone may be guessing passwords.
+
+      - alert: DoorwardIdentityThrottling
+        expr: sum by (namespace, reason) (rate(doorward_requests_shed_total{reason=~"rate|lockout"}[2m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: identity keeps turning callers away ({{ $labels.reason }}). Unless it is an attack, check Services.TrustedProxies.

@@ -89,6 +89,8 @@ tests:
     input_series:
       - {series: 'doorward_requests_shed_total{namespace="bad", service="pages"}', values: 0+1x20}
       - {series: 'doorward_requests_shed_total{namespace="good", service="pages"}', values: 0x17 500x2}
+      - {series: 'doorward_requests_shed_total{namespace="good", service="identity", reason="rate"}', values: 0+1x20}
+      - {series: 'doorward_requests_shed_total{namespace="good", service="identity", reason="lockout"}', values: 0+1x20}
     promql_expr_test:
       - expr: count by (namespace, service) (ALERTS{alertname="DoorwardSheddingLoad", alertstate="firing"})
         eval_time: 20m
@@ -131,3 +133,88 @@ tests:
       - expr: count by (namespace, resource, service) (ALERTS{alertname="DoorwardKubernetesWatchDown", alertstate="firing"})
         eval_time: 20m
         exp_samples: [{labels: '{namespace="bad", resource="secret", service="login-edge"}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'doorward_identity_upkeep_ok{namespace="bad", pod="a"}', values: 0x20}
+      - {series: 'doorward_identity_upkeep_ok{namespace="bad", pod="b"}', values: 1x20}
+      - {series: 'doorward_identity_upkeep_ok{namespace="good"}', values: 1x18 0 0}
+    promql_expr_test:
+      - expr: count by (namespace) (ALERTS{alertname="DoorwardIdentityDatabaseFailing", alertstate="firing"})
+        eval_time: 20m
+        exp_samples: [{labels: '{namespace="bad"}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'doorward_identity_realms_applied{namespace="bad", pod="a"}', values: 0x20}
+      - {series: 'doorward_identity_realms_applied{namespace="bad", pod="b"}', values: 1x20}
+      - {series: 'doorward_identity_realms_applied{namespace="good"}', values: 1x16 0x3}
+    promql_expr_test:
+      - expr: count by (namespace) (ALERTS{alertname="DoorwardIdentityRealmsNotApplied", alertstate="firing"})
+        eval_time: 20m
+        exp_samples: [{labels: '{namespace="bad"}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'doorward_identity_deliveries_total{namespace="bad", kind="logout", outcome="postponed"}', values: 1x4 2x4 3x4 4x4 5x4 6}
+      - {series: 'doorward_identity_deliveries_total{namespace="good", kind="logout", outcome="postponed"}', values: 0x9 3 6 7x13}
+      - {series: 'doorward_identity_deliveries_total{namespace="good", kind="logout", outcome="delivered"}', values: 0+9x25}
+    promql_expr_test:
+      - expr: count by (namespace, kind) (ALERTS{alertname="DoorwardIdentityMessagesDelayed", alertstate="firing"})
+        eval_time: 25m
+        exp_samples: [{labels: '{namespace="bad", kind="logout"}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'doorward_identity_deliveries_total{namespace="bad", kind="logout", outcome="abandoned"}', values: 1x18 2 2}
+      - {series: 'doorward_identity_deliveries_total{namespace="good", kind="logout", outcome="abandoned", pod="old"}', values: 1x20}
+      - {series: 'doorward_identity_deliveries_total{namespace="good", kind="logout", outcome="abandoned", pod="new"}', values: _x19 0 0}
+      - {series: 'doorward_identity_deliveries_total{namespace="good", kind="logout", outcome="postponed"}', values: 0+1x20}
+    promql_expr_test:
+      - expr: count by (namespace, kind) (ALERTS{alertname="DoorwardIdentityMessagesLost", alertstate="firing"})
+        eval_time: 20m
+        exp_samples: [{labels: '{namespace="bad", kind="logout"}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'doorward_identity_deliveries_total{namespace="bad", kind="logout", outcome="abandoned"}', values: _x19 1 1}
+      - {series: 'doorward_identity_deliveries_total{namespace="good", kind="logout", outcome="abandoned", pod="old"}', values: 1x20}
+      - {series: 'doorward_identity_deliveries_total{namespace="good", kind="logout", outcome="abandoned", pod="new"}', values: _x19 0 0}
+      - {series: 'doorward_identity_deliveries_total{namespace="good", kind="logout", outcome="postponed"}', values: 0+1x20}
+    promql_expr_test:
+      - expr: count by (namespace, kind) (ALERTS{alertname="DoorwardIdentityMessagesLost", alertstate="firing"})
+        eval_time: 20m
+        exp_samples: [{labels: '{namespace="bad", kind="logout"}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'doorward_identity_reuses_total{namespace="bad", of="code"}', values: 1x18 2 2}
+      - {series: 'doorward_identity_reuses_total{namespace="good", of="code", pod="missed-by-some-scrapes"}', values: 1 stale _x8 1x10}
+      - {series: 'doorward_identity_reuses_total{namespace="good", of="code", pod="new"}', values: _x19 0 0}
+    promql_expr_test:
+      - expr: count by (namespace, of) (ALERTS{alertname="DoorwardIdentityTokenReused", alertstate="firing"})
+        eval_time: 20m
+        exp_samples: [{labels: '{namespace="bad", of="code"}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'doorward_identity_reuses_total{namespace="bad", of="code"}', values: _x19 1 1}
+      - {series: 'doorward_identity_reuses_total{namespace="good", of="code", pod="missed-by-some-scrapes"}', values: 1 stale _x8 1x10}
+      - {series: 'doorward_identity_reuses_total{namespace="good", of="code", pod="new"}', values: _x19 0 0}
+    promql_expr_test:
+      - expr: count by (namespace, of) (ALERTS{alertname="DoorwardIdentityTokenReused", alertstate="firing"})
+        eval_time: 20m
+        exp_samples: [{labels: '{namespace="bad", of="code"}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'doorward_identity_sign_ins_total{namespace="bad", outcome="refused"}', values: 0+20x20}
+      - {series: 'doorward_identity_sign_ins_total{namespace="bad", outcome="signed_in"}', values: 0+10x20}
+      - {series: 'doorward_identity_sign_ins_total{namespace="good", outcome="refused"}', values: 0+20x20}
+      - {series: 'doorward_identity_sign_ins_total{namespace="good", outcome="signed_in"}', values: 0+100x20}
+      - {series: 'doorward_identity_sign_ins_total{namespace="quiet", outcome="refused"}', values: 0+2x20}
+    promql_expr_test:
+      - expr: count by (namespace) (ALERTS{alertname="DoorwardIdentityPasswordsGuessed", alertstate="firing"})
+        eval_time: 20m
+        exp_samples: [{labels: '{namespace="bad"}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'doorward_requests_shed_total{namespace="bad", reason="rate"}', values: 0+1x20}
+      - {series: 'doorward_requests_shed_total{namespace="good", reason="lockout"}', values: 0x14 1+5x5}
+      - {series: 'doorward_requests_shed_total{namespace="good", reason="passwords"}', values: 0+1x20}
+    promql_expr_test:
+      - expr: count by (namespace, reason) (ALERTS{alertname="DoorwardIdentityThrottling", alertstate="firing"})
+        eval_time: 20m
+        exp_samples: [{labels: '{namespace="bad", reason="rate"}', value: 1}]

@@ -1,13 +1,18 @@
 import shutil
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
+import kubernetes_validate.utils
 import pytest
 
 pytest.register_assert_rewrite("loopback", "manifests", "proxies", "stand_in", "tilt")
 
 from loopback import Loopback  # noqa: E402
 from manifests import CHECKOUT  # noqa: E402
+
+# It would parse megabytes of schemas again for each object.
+kubernetes_validate.utils.schema_contents = cache(kubernetes_validate.utils.schema_contents)
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Ports and processes that belong to one test, and a browser that stays among them."""
 
+import html
 import json
 import os
 import re
@@ -7,6 +8,7 @@ import signal
 import socket
 import ssl
 import subprocess
+import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -14,12 +16,13 @@ from dataclasses import dataclass
 from email.message import Message
 from http.client import HTTPConnection, HTTPSConnection
 from pathlib import Path
-from urllib.parse import urljoin, urlsplit
+from urllib.parse import urlencode, urljoin, urlsplit
 
 from manifests import CHECKOUT
 
 BINARY = os.environ["DOORWARD_BINARY"]
 PATIENCE_SECONDS = 30
+NOBODY = 65534
 
 
 class Loopback(ExitStack):
@@ -43,14 +46,21 @@ class Loopback(ExitStack):
         """Returns `text`, if each URL in it leads to a port of this test."""
         ours = {f"127.0.0.1:{port}" for port in self.ports}
         upstream_names = {"login_edge", "pages", "authz"} if "proxy_pass" in text else set()
-        assert set(re.findall(r"://([^/\s\";]+)", text)) <= ours | upstream_names
+        assert set(re.findall(r"://(?:\w+@)?([^/\s\";]+)", text)) <= ours | upstream_names
         return text
 
     def variables(self, extra: dict[str, str]) -> dict[str, str]:
         """Nothing inherited can name a proxy, a kubeconfig or an API server."""
         return {"PATH": os.environ["PATH"], "HOME": str(self.folder)} | extra
 
-    def start(self, name: str, command: list[str], variables: dict[str, str], folder: Path) -> None:
+    def start(
+        self,
+        name: str,
+        command: list[str],
+        variables: dict[str, str],
+        folder: Path,
+        user: int | None = None,
+    ) -> None:
         self.confined(" ".join([*command, *variables.values()]))
         with self.log(name).open("ab") as log:
             self.processes[name] = subprocess.Popen(
@@ -61,12 +71,16 @@ class Loopback(ExitStack):
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
+                user=user,
             )
         self.callback(self.kill, name)
 
-    def run(self, command: list[str], variables: dict[str, str], folder: Path) -> tuple[int, str]:
+    def run(
+        self, command: list[str], variables: dict[str, str], folder: Path, typed: str = ""
+    ) -> tuple[int, str]:
         result = subprocess.run(
             command,
+            input=typed,
             env=self.variables(variables),
             cwd=folder,
             stdout=subprocess.PIPE,
@@ -123,6 +137,25 @@ class Loopback(ExitStack):
         self.ports.add(port)
         return port
 
+    def start_postgres(self, password: str) -> str:
+        """Returns the address of an empty database."""
+        # PostgreSQL refuses to run as root, and nobody else may enter pytest's folders.
+        user = NOBODY if os.geteuid() == 0 else None
+        folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
+        (folder / "password").write_text(password)
+        os.chown(folder, user or -1, -1)
+        port = self.reserve_port()
+        script = (
+            "initdb -D data -U doorward --pwfile=password --auth=scram-sha-256 -E UTF8 --no-locale"
+            f" --no-sync && exec postgres -D data -h 127.0.0.1 -p {port} -k '' -c fsync=off"
+        )
+        self.start("postgres", ["sh", "-c", script], {}, folder, user)
+        # After SIGKILL its workers and its shared memory would stay.
+        self.callback(self.processes["postgres"].wait, PATIENCE_SECONDS)
+        self.callback(self.processes["postgres"].send_signal, signal.SIGQUIT)
+        self.wait("postgres", lambda: "ready to accept" in self.log("postgres").read_text())
+        return f"postgres://doorward@127.0.0.1:{port}/postgres"
+
 
 @dataclass
 class Answer:
@@ -144,6 +177,13 @@ class Browser:
                 return answer
             url, form = urljoin(url, answer.headers["Location"]), None
         raise AssertionError(f"too many redirects, the last to {url}")
+
+    def submit(self, page: Answer, **typed: str) -> Answer:
+        """Posts the page's only form, with its hidden fields."""
+        (action,) = re.findall(r'<form [^>]*action="(.*?)"', page.body)
+        hidden = re.findall(r'type="hidden" name="(.*?)" value="(.*?)"', page.body)
+        fields = {name: html.unescape(value) for name, value in hidden} | typed
+        return self.open(urljoin(page.url, action), urlencode(fields))
 
     def send(
         self, url: str, headers: dict[str, str] | None = None, form: str | None = None

@@ -2,7 +2,9 @@
 
 import json
 import os
+import shutil
 import subprocess
+import tempfile
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,6 +14,7 @@ import yaml
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 SERVICES = ["token-refresh", "login-edge", "pages"]
+POSTGRES = "postgres://doorward@db.example.com/doorward"
 
 Object = dict[str, Any]
 
@@ -88,7 +91,8 @@ class Manifests:
         return self.one("ConfigMap", found["configMap"]["name"])["data"]
 
     def settings(self, section: str) -> Object:
-        documents = map(json.loads, self.one("ConfigMap", "doorward")["data"].values())
+        name = "doorward-identity" if section == "Identity" else "doorward"
+        documents = map(json.loads, self.one("ConfigMap", name)["data"].values())
         (only,) = (document[section] for document in documents if section in document)
         return only
 
@@ -108,5 +112,17 @@ def render(folder: Path) -> Manifests:
     return Manifests(list(yaml.safe_load_all(kustomize(folder))))
 
 
+@cache
 def overlay(name: str) -> Manifests:
-    return render(CHECKOUT / "k8s/overlays" / name)
+    """`postgres` is production-identity, changed as the manual says."""
+    if name != "postgres":
+        return render(CHECKOUT / "k8s/overlays" / name)
+    with tempfile.TemporaryDirectory() as copy:
+        shutil.copytree(CHECKOUT / "k8s", copy, dirs_exist_ok=True)
+        folder = Path(copy, "overlays/production-identity")
+        for file, old, new in [
+            (folder / "kustomization.yaml", "# - ", "- "),
+            (folder / "identity.json", '"Realms"', f'"Database": "{POSTGRES}", "Realms"'),
+        ]:
+            file.write_text(file.read_text().replace(old, new))
+        return render(folder)

@@ -20,23 +20,30 @@ class StandInCluster:
         }
         self.front_port = self.ports.get(("proxy", 8080)) or loopback.reserve_port()
         self.public_url = f"http://127.0.0.1:{self.front_port}"
-        provider = loopback.start_provider(
-            self.public_url, secrets["doorward"]["Oidc__ClientSecret"]
-        )
-        self.ports["keycloak", 8080] = provider
+        self.ingress_ports = {"doorward": self.front_port, "identity": loopback.reserve_port()}
 
         oidc = manifests.settings("Oidc")
-        authorities = [oidc[key] for key in ["Authority", "BackChannelAuthority"] if key in oidc]
-        self.urls = dict.fromkeys(authorities, f"http://127.0.0.1:{provider}")
+        if "identity" not in manifests.pods:
+            provider = loopback.start_provider(
+                self.public_url, secrets["doorward"]["Oidc__ClientSecret"]
+            )
+            self.ports["keycloak", 8080] = provider
+            keys = ["Authority", "BackChannelAuthority"]
+        elif manifests.all("Ingress"):
+            provider, keys = self.ingress_ports["identity"], ["Authority"]
+        else:
+            # As the port that Tilt forwards.
+            provider, keys = self.port("identity", "http"), ["Authority"]
+        self.provider_url = f"http://127.0.0.1:{provider}"
+        self.urls = {oidc[key]: self.provider_url for key in keys if key in oidc}
         self.urls[manifests.settings("Services")["PublicUrl"]] = self.public_url
 
     def start_all(self) -> None:
-        for name in ["redis", *SERVICES]:
-            self.start(name)
-        if "proxy" in self.manifests.pods:
-            self.start("proxy")
-        else:
-            self.start_ingress()
+        for name in ["identity", "redis", *SERVICES, "proxy"]:
+            if name in self.manifests.pods:
+                self.start(name)
+        for ingress in self.manifests.all("Ingress"):
+            self.start_ingress(ingress)
 
     def start(self, name: str) -> None:
         pod = self.manifests.pods[name]
@@ -44,28 +51,30 @@ class StandInCluster:
         for mount in pod.container["volumeMounts"]:
             folder = self.root(name) / mount["mountPath"].lstrip("/")
             folder.mkdir(parents=True, exist_ok=True)
-            # A mount with no volume is a StatefulSet's claim.
+            # A mount with no volume is a StatefulSet's claim. A claim's folder outlives the pod.
             for file, text in self.contents(pod, volumes.get(mount["name"], {})).items():
                 (folder / file).write_text(text)
 
         command = pod.container.get("command", [BINARY]) + pod.container.get("args", [])
         self.loopback.start(
-            name, self.arguments(pod, command), self.variables(pod), self.root(name)
+            name, self.arguments(pod, command), self.variables(pod), self.working_folder(pod)
         )
         self.loopback.wait(name, lambda: self.passes(name, "readinessProbe"))
 
-    def start_ingress(self) -> None:
+    def start_ingress(self, ingress: Object) -> None:
         """nginx, with the Ingress's paths and annotations and the manual's controller setting."""
-        ingress = self.manifests.one("Ingress", "doorward")
+        name = f"ingress-{ingress['metadata']['name']}"
+        front_port = self.ingress_ports[ingress["metadata"]["name"]]
         annotations = ingress["metadata"]["annotations"]
         size, number, busy = (
-            annotations[f"nginx.ingress.kubernetes.io/proxy-{name}"]
-            for name in ["buffer-size", "buffers-number", "busy-buffers-size"]
+            annotations[f"nginx.ingress.kubernetes.io/proxy-{key}"]
+            for key in ["buffer-size", "buffers-number", "busy-buffers-size"]
         )
         manual = (CHECKOUT / "docs/kubernetes.md").read_text()
         (request_buffers,) = re.findall(r'large-client-header-buffers: "(.+?)"', manual)
         lines = [
-            f"listen 127.0.0.1:{self.front_port}; access_log off;",
+            f"listen 127.0.0.1:{front_port}; access_log off;",
+            "proxy_set_header Host $http_host;",
             f"large_client_header_buffers {request_buffers};",
             f"proxy_buffer_size {size}; proxy_buffers {number} {size};",
             f"proxy_busy_buffers_size {busy};",
@@ -83,13 +92,13 @@ class StandInCluster:
                 f"location {modifier} {path['path']} {{ proxy_pass http://127.0.0.1:{port}; }}"
             )
 
-        folder = self.root("ingress")
+        folder = self.root(name)
         folder.mkdir()
         config = "daemon off; pid pid; events {} http { server { " + "\n".join(lines) + " } }"
         (folder / "nginx.conf").write_text(config)
         command = ["nginx", "-e", "stderr", "-p", str(folder), "-c", "nginx.conf"]
-        self.loopback.start("ingress", command, {}, folder)
-        self.loopback.wait("ingress", lambda: is_listening(self.front_port))
+        self.loopback.start(name, command, {}, folder)
+        self.loopback.wait(name, lambda: is_listening(front_port))
 
     def passes(self, name: str, kind: str) -> bool:
         pod = self.manifests.pods[name]
@@ -101,16 +110,21 @@ class StandInCluster:
             case probe:
                 return self.execute(name, probe["exec"]["command"])[0] == 0
 
-    def execute(self, name: str, command: list[str]) -> tuple[int, str]:
+    def execute(self, name: str, command: list[str], typed: str = "") -> tuple[int, str]:
         """As `kubectl exec` does."""
         pod = self.manifests.pods[name]
-        return self.loopback.run(self.arguments(pod, command), self.variables(pod), self.root(name))
+        return self.loopback.run(
+            self.arguments(pod, command), self.variables(pod), self.working_folder(pod), typed
+        )
 
     def port(self, pod: str, port_name: str) -> int:
         return self.ports[pod, self.manifests.pods[pod].ports[port_name]]
 
     def root(self, pod: str) -> Path:
         return self.loopback.folder / pod
+
+    def working_folder(self, pod: Pod) -> Path:
+        return self.root(pod.name) / pod.container.get("workingDir", "").lstrip("/")
 
     def contents(self, pod: Pod, volume: Object) -> dict[str, str]:
         if "projected" in volume:

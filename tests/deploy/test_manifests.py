@@ -15,7 +15,7 @@ REQUEST_TIMEOUT_SECONDS = 45
 WORK_IN_FLIGHT_SECONDS = 80
 
 
-@pytest.fixture(params=["dev", "production"])
+@pytest.fixture(params=["dev", "dev-identity", "production", "production-identity", "postgres"])
 def manifests(request: pytest.FixtureRequest) -> Manifests:
     return overlay(request.param)
 
@@ -54,7 +54,14 @@ def test_every_pod_meets_the_restricted_profile_that_its_namespace_enforces(
         assert not {"hostNetwork", "hostPID", "hostIPC"} & set(pod.spec)
         assert not any("hostPort" in port for port in pod.container["ports"])
         for volume in pod.spec.get("volumes", []):
-            assert set(volume) <= {"name", "configMap", "secret", "projected", "emptyDir"}
+            assert set(volume) <= {
+                "name",
+                "configMap",
+                "secret",
+                "projected",
+                "emptyDir",
+                "persistentVolumeClaim",
+            }
         assert set(pod.container["resources"]["requests"]) == {"cpu", "memory"}
         assert "memory" in pod.container["resources"]["limits"]
 
@@ -145,7 +152,9 @@ def test_the_network_admits_the_calls_that_are_made_and_no_others(manifests: Man
         return leaves and may_pass(manifests, target, "ingress", source, port)
 
     expected = {
-        "login-edge:http": {"outside", "proxy"},
+        "identity:http": {"outside", "login-edge", "token-refresh", "proxy"},
+        "identity:ops": {"outside"},
+        "login-edge:http": {"outside", "proxy", "identity"},
         "login-edge:grpc": {"pages", "token-refresh"},
         "token-refresh:grpc": set(SERVICES),
         "pages:http": {"outside", "proxy"},
@@ -185,9 +194,9 @@ def test_services_reload_in_place_and_roll_out_with_time_to_drain(manifests: Man
         assert pod.spec["terminationGracePeriodSeconds"] > drain + WORK_IN_FLIGHT_SECONDS
 
 
-@pytest.mark.parametrize("name", SERVICES)
+@pytest.mark.parametrize("name", [*SERVICES, "identity"])
 def test_production_scales_spreads_and_protects_each_service(name: str) -> None:
-    production = overlay("production")
+    production = overlay("postgres" if name == "identity" else "production")
     assert "replicas" not in production.one("Deployment", name)["spec"]
     autoscaler = production.one("HorizontalPodAutoscaler", name)["spec"]
     assert autoscaler["scaleTargetRef"]["name"] == name

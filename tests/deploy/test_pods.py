@@ -1,8 +1,10 @@
 """The real binary, Redis and nginx, started from the rendered manifests."""
 
 import json
+import os
 import re
-import subprocess
+from base64 import b64encode
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -18,24 +20,26 @@ production = pytest.mark.parametrize("cluster", ["production"], indirect=True)
 
 
 def secrets_of_the_manual() -> Secrets:
+    """Keys that are read from the same file have the same value."""
+    values: defaultdict[str, str] = defaultdict(lambda: b64encode(os.urandom(32)).decode())
     return {
         name: {
-            key: subprocess.check_output([BINARY, "keys", "generate"], text=True).strip()
-            for key in re.findall(r"--from-\w+=(\w+)=", options)
+            key: values[file or key]
+            for key, file in re.findall(r"--from-\w+=(\w+)=([\w-]*)", options)
         }
         for name, options in re.findall(r"create secret generic (\S+)(.*)", MANUAL)
     }
 
 
-def secrets_of_the_tiltfile(checkout: Path) -> Secrets:
-    secrets = Tilt(checkout, []).manifests.all("Secret")
+def secrets_of_the_tiltfile(checkout: Path, *flags: str) -> Secrets:
+    secrets = Tilt(checkout, list(flags)).manifests.all("Secret")
     return {each["metadata"]["name"]: each["stringData"] for each in secrets}
 
 
 @pytest.fixture
 def cluster(request: pytest.FixtureRequest, checkout: Path, loopback: Loopback) -> StandInCluster:
     is_dev = request.param == "dev"
-    secrets = secrets_of_the_tiltfile(checkout) if is_dev else secrets_of_the_manual()
+    secrets = secrets_of_the_tiltfile(checkout, "--keycloak") if is_dev else secrets_of_the_manual()
     started = StandInCluster(overlay(request.param), secrets, loopback)
     started.start_all()
     return started
@@ -47,6 +51,13 @@ def sign_in(cluster: StandInCluster, user: str) -> Browser:
     page = browser.open(form.url, f"user={user}")
     assert (page.url, page.status) == (f"{cluster.public_url}/protected", 200)
     return browser
+
+
+def run_from_the_manual(cluster: StandInCluster, pod: str, command: str, typed: str = "") -> str:
+    (arguments,) = re.findall(rf"exec (?:-it )?deploy/{pod} -- +doorward ({command}.*)", MANUAL)
+    status, report = cluster.execute(pod, [BINARY, *arguments.split()], typed)
+    assert status == 0, report
+    return report
 
 
 @both_overlays
@@ -120,9 +131,7 @@ def test_a_terminated_pod_turns_unready_keeps_serving_and_exits(cluster: StandIn
 
 @production
 def test_the_manuals_doctor_command_finds_nothing_wrong(cluster: StandInCluster) -> None:
-    ((pod, arguments),) = re.findall(r"exec deploy/(\S+) -- +doorward (doctor.*)", MANUAL)
-    status, report = cluster.execute(pod, [BINARY, *arguments.split()])
-    assert status == 0, report
+    assert "Redis" in run_from_the_manual(cluster, "token-refresh", "doctor")
 
 
 def production_with(component: str, checkout: Path) -> Manifests:

@@ -6,6 +6,7 @@ that passes here is valid in Tilt. `cmd` is optional, as it is in Tilt's source.
 """
 
 import inspect
+import os
 import subprocess
 from collections.abc import Callable
 from pathlib import Path
@@ -29,11 +30,15 @@ Links = str | Link | list[str | Link]
 
 
 class Tilt:
-    def __init__(self, folder: Path, flags: list[str]) -> None:
+    def __init__(
+        self, folder: Path, flags: list[str], variables: dict[str, str] | None = None
+    ) -> None:
         self._folder, self._flags = folder, flags
+        self._variables = {"PATH": os.environ["PATH"]} | (variables or {})
         self._defined_flags: list[str] = []
         self.images: dict[str, str] = {}
         self.manifests = Manifests([])
+        self.watched: list[str] = []
         self.workloads: dict[str, Object] = {}
         self.processes: dict[str, Object] = {}
 
@@ -88,7 +93,9 @@ class Tilt:
         return {"type": "Link", "url": url}
 
     def local(self, command: list[str], quiet: bool = False, *, echo_off: bool = False) -> str:
-        return subprocess.check_output(command, cwd=self._folder, text=True, timeout=30)
+        return subprocess.check_output(
+            command, cwd=self._folder, env=self._variables, text=True, timeout=30
+        )
 
     def local_resource(
         self,
@@ -135,6 +142,9 @@ class Tilt:
 
     def tcp_socket_action(self, port: int, host: str = "localhost") -> TCPSocketAction:
         return {"type": "TCPSocketAction", "port": port, "host": host}
+
+    def watch_file(self, file_path: str) -> None:
+        self.watched.append(file_path)
 
 
 def checked(builtin: Callable[..., object]) -> Callable[..., object]:

@@ -1,0 +1,7 @@
+# The built-in provider at http://identity:8080, as one pod with SQLite on a volume. An overlay adds
+# the ConfigMap doorward-identity with identity.json; the Secret of that name is made outside git.
+apiVersion: kustomize.config.k8s.io/v1alpha1
+kind: Component
+resources:
+  - identity.yaml
+  - network-policies.yaml

@@ -1,0 +1,24 @@
+# The production overlay, signing in at the built-in provider.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+namespace: doorward
+resources:
+  - ../production
+  - ingress.yaml
+components:
+  - ../../components/identity
+  # - ../../components/identity-postgres
+configMapGenerator:
+  - name: doorward
+    behavior: merge
+    files: [oidc.json]
+  - name: doorward-identity
+    files: [identity.json]
+    # A fixed name lets the kubelet update the files under running pods.
+    options: {disableNameSuffixHash: true}
+replacements:
+  # The image is named once, in the production overlay.
+  - source: {kind: Deployment, name: pages, fieldPath: spec.template.spec.containers.0.image}
+    targets:
+      - select: {kind: Deployment, name: identity}
+        fieldPaths: [spec.template.spec.containers.0.image]
