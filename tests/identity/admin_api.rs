@@ -135,7 +135,7 @@ async fn the_state_can_be_rebuilt_from_a_history_that_cannot_be_changed(store: S
     let (before, history) = (state().await, root.read("history/scopes").await);
     assert_eq!(
         (before[0]["items"].as_array().unwrap().len(), &before[0]["next"]),
-        (100, &json!("s092"))
+        (100, &json!("s091"))
     );
     assert_eq!(
         root.read(&format!("history/scopes?before={}", history["next"])).await["events"][0]["name"],
@@ -342,7 +342,7 @@ async fn users_and_their_roles_are_managed_with_a_history(store: Store) {
     let mut user = root.admin(&format!("PUT {path}"), user).await.ok();
     assert_eq!(
         agent.user_info(&tokens["access_token"]).await.ok()["realm_access"]["roles"],
-        json!(["Edit"])
+        json!(["Standard", "Edit"])
     );
     root.admin(&format!("PUT {path}/password"), json!({"password": "Another one 2!"})).await.ok();
     assert!(!agent.is_signed_in().await && agent.refresh(&tokens).await.status == 400);

@@ -25,6 +25,11 @@ impl Chromium {
         self.find(Locator::Css(selector)).await.unwrap().text().await.unwrap()
     }
 
+    pub async fn step(&self, label: &str, shown: &str) {
+        self.press(label).await;
+        self.until_it_shows(shown).await;
+    }
+
     pub async fn sign_in(&self, user: &str, password: &str) {
         self.until_it_shows("current-password").await;
         self.fill("username", user).await;
@@ -55,21 +60,17 @@ async fn an_administrator_makes_a_client_at_which_a_user_then_signs_in_and_conse
         Receiver::start().await,
     );
     let browser = Chromium::start().await;
-    let step = async |label: &str, shown: &str| {
-        browser.press(label).await;
-        browser.until_it_shows(shown).await;
-    };
     browser.goto(&format!("{}/admin/oauth/", deployment.issuer())).await.unwrap();
     browser.sign_in("boss", PASSWORD).await;
     browser.until_it_shows("New client").await;
 
-    step("Scopes", "New scope").await;
-    step("New scope", "Create").await;
+    browser.step("Scopes", "New scope").await;
+    browser.step("New scope", "Create").await;
     browser.fill("name", "stock").await;
     browser.fill("displayName", "The <i>stock</i>").await;
-    step("Create", "Saved.").await;
-    step("APIs", "New API").await;
-    step("New API", "Create").await;
+    browser.step("Create", "Saved.").await;
+    browser.step("APIs", "New API").await;
+    browser.step("New API", "Create").await;
     for (name, value) in [
         ("name", "stock-api"),
         ("scopes", "stock"),
@@ -77,37 +78,37 @@ async fn an_administrator_makes_a_client_at_which_a_user_then_signs_in_and_conse
     ] {
         browser.fill(name, value).await;
     }
-    step("Create", "Saved.").await;
-    step("Users", "New user").await;
-    step("New user", "Create").await;
+    browser.step("Create", "Saved.").await;
+    browser.step("Users", "New user").await;
+    browser.step("New user", "Create").await;
     for (name, value) in [("name", "李雷"), ("password", PASSWORD), ("roles", "Stock keeper")] {
         browser.fill(name, value).await;
     }
-    step("Create", "Saved.").await;
+    browser.step("Create", "Saved.").await;
 
-    step("Clients", "New client").await;
-    step("New client", "Create").await;
+    browser.step("Clients", "New client").await;
+    browser.step("New client", "Create").await;
     browser.fill("clientId", "shop").await;
     browser.fill("scopes", "openid\nemail\nstock").await;
     browser.find(Locator::Css("[name=consentType]")).await.unwrap().send_keys("E").await.unwrap();
-    step("Create", "RedirectUris needs an address").await;
+    browser.step("Create", "RedirectUris needs an address").await;
     browser.fill("redirectUris", &app.url).await;
-    step("Create", "Copy it now").await;
+    browser.step("Create", "Copy it now").await;
     let secret = browser.text_of("#secret").await;
     deployment.keep_secret(&secret);
-    step("Done", "SecretAdded").await;
+    browser.step("Done", "SecretAdded").await;
     assert!(!browser.source().await.unwrap().contains(&secret));
     browser.fill("displayName", "The shop").await;
-    step("Save", "Saved.").await;
+    browser.step("Save", "Saved.").await;
     assert!(browser.text_of("#history tbody tr").await.contains("boss"));
-    step("Sign out", "Sign out?").await;
-    step("Sign out", "You are signed out").await;
+    browser.step("Sign out", "Sign out?").await;
+    browser.step("Sign out", "You are signed out").await;
 
     browser.goto(&authorize_url(&deployment, "shop", &app.url, "query")).await.unwrap();
     browser.sign_in("李雷", PASSWORD).await;
     browser.until_it_shows("The &lt;i&gt;stock").await;
     browser.toggle("scope:email").await;
-    step("Allow", "Back at the client").await;
+    browser.step("Allow", "Back at the client").await;
     let code = browser
         .current_url()
         .await

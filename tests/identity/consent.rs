@@ -83,7 +83,7 @@ async fn a_consent_is_remembered_until_it_is_withdrawn(store: Store) {
     }
     let account = agent.get("/account").await;
     account.assert_says(200, "Stay connected");
-    agent.submit(&account, "/account/consents/withdraw", &[]).await.assert_redirects_to("/account");
+    agent.submit(&account, "/account/consents/withdraw", &[]).await.param("saved");
 
     assert!(!agent.get("/account").await.body.contains("Shop"));
     agent.at(1).refresh(&tokens).await.assert_error(400, "invalid_grant");

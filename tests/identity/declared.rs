@@ -54,7 +54,7 @@ async fn a_changed_declaration_applies_without_a_restart(store: Store) {
     let refreshed = agent.refresh(&tokens).await.ok();
     assert_eq!(
         (&refreshed["scope"], &claims(&refreshed["id_token"])["realm_access"]["roles"]),
-        (&json!("openid roles offline_access"), &json!(["View"]))
+        (&json!("openid roles offline_access"), &json!(["Standard", "View"]))
     );
     deployment
         .root()

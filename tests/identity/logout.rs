@@ -73,17 +73,7 @@ async fn each_client_of_the_session_is_told_even_across_an_outage_and_a_crash(st
         .assert_says(200, "You are signed out");
 
     web.post(2).await;
-    until("the third attempt is far off", async || {
-        deployment
-            .count(&format!(
-                "outbox WHERE due_at BETWEEN {} AND {}",
-                now_ms() + 1000,
-                now_ms() + 20_000
-            ))
-            .await
-            == 1
-    })
-    .await;
+    deployment.until_a_retry_is_far_off().await;
     deployment.kill();
     let failed = web.count();
     *web.status.lock() = 200;

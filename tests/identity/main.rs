@@ -23,19 +23,27 @@ macro_rules! on_both_stores {
 }
 
 mod admin_api;
+mod api_keys;
 mod authorize;
 mod browser;
 mod consent;
 mod declared;
+mod factors;
 mod harness;
+mod installed;
+mod journey;
 mod keys;
 mod limits;
 mod logout;
+mod organizations;
+mod passwords;
 mod realms;
 mod relying_parties;
+mod signatures;
 mod single_use;
 mod storage;
 #[path = "../support/mod.rs"]
 #[expect(dead_code, unused_imports, reason = "the system tests use the rest")]
 mod support;
 mod tokens;
+mod upstreams;

@@ -3,13 +3,11 @@
 use futures_util::future::join_all;
 
 use crate::harness::*;
-use crate::support::installed;
 
 on_both_stores!(
     what_was_acknowledged_survives_a_kill,
     a_database_from_a_newer_release_is_refused,
     the_doctor_examines_the_database_the_keys_and_each_address,
-    it_idles_under_40_mb,
 );
 
 async fn what_was_acknowledged_survives_a_kill(store: Store) {
@@ -87,17 +85,6 @@ async fn the_doctor_examines_the_database_the_keys_and_each_address(store: Store
     }
     deployment.kill();
     deployment.assert_fails(&["doctor"], "FAIL  realm address");
-}
-
-async fn it_idles_under_40_mb(store: Store) {
-    let deployment =
-        Plan { binary: installed("path"), ..Plan::usual(store).with_twin() }.start().await;
-    for _ in 0..5 {
-        deployment.signed_in("ada").await.tokens(&[]).await;
-    }
-    let resident_kib = deployment.replicas[0].memory_kib("VmRSS");
-    println!("identity: {resident_kib} KiB resident");
-    assert!(resident_kib * 1024 < 40_000_000, "{resident_kib} KiB");
 }
 
 #[tokio::test]

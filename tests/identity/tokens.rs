@@ -92,7 +92,7 @@ async fn a_code_needs_its_client_its_address_and_its_verifier(store: Store) {
 async fn scopes_gate_the_claims_and_the_access_to_each_api(store: Store) {
     let deployment = Plan::usual(store).client("job", json!({"Roles": ["View"]})).start().await;
     let (mut agent, realm_access) =
-        (deployment.signed_in("ada").await, json!({"roles": ["Edit", "Unrelated"]}));
+        (deployment.signed_in("ada").await, json!({"roles": ["Standard", "Edit", "Unrelated"]}));
     let (roles, permissions) = (json!(["Edit"]), json!(["orders:read", "orders:write"]));
     for (scope, expected) in [
         ("openid orders", json!({})),
@@ -114,6 +114,10 @@ async fn scopes_gate_the_claims_and_the_access_to_each_api(store: Store) {
         let tokens = agent.tokens(&[("scope", scope)]).await;
         let mut info = agent.user_info(&tokens["access_token"]).await.ok();
         assert!(info.as_object_mut().unwrap().remove("sub").is_some());
+        assert_eq!(
+            info.as_object_mut().unwrap().remove("features").is_some(),
+            expected.get("realm_access").is_some()
+        );
         assert_eq!(info, expected, "{scope}");
         for said in
             [claims(&tokens["id_token"]), agent.introspect("web", &tokens["access_token"]).await]

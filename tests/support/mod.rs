@@ -33,6 +33,7 @@ pub use directory::Directory;
 pub use ingress::start_ingress;
 pub use mount::mount;
 pub use process::Process;
+pub use provider::Provider;
 pub use redis_server::RedisServer;
 pub use redis_topology::{REDIS_PASSWORD, RedisTopology};
 pub use serde_json::{Value, json};

@@ -26,26 +26,20 @@ async fn read_until(stream: &mut TcpStream, text: &str) {
     }
 }
 
-fn peak_memory_kib(service: &Service) -> u64 {
-    let status =
-        std::fs::read_to_string(format!("/proc/{}/status", service.process.child.id())).unwrap();
-    status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap()
-}
-
 #[tokio::test]
 async fn a_gigabyte_upload_adds_under_ten_megabytes() {
     let app = App::start();
     let stack = app.for_viewers().log_level("info").start().await;
     let mut viewer = stack.signed_in("viewer").await;
     viewer.get("/app").await;
-    let before = peak_memory_kib(&stack.edges[0]);
+    let before = stack.edges[0].memory_kib("VmHWM");
     let mut upload = begin(&stack, &viewer, "PUT /app", "content-length: 1073741824\r\n").await;
     let megabyte = vec![b'x'; 1 << 20];
     for _ in 0..1024 {
         upload.write_all(&megabyte).await.unwrap();
     }
     read_until(&mut upload, r#""bytes":1073741824"#).await;
-    let added = peak_memory_kib(&stack.edges[0]) - before;
+    let added = stack.edges[0].memory_kib("VmHWM") - before;
     println!("the upload added {added} KiB");
     assert!(added * 1024 < 10_000_000, "{added} KiB");
 }

@@ -131,6 +131,9 @@ pub struct Identity {
     /// Where browsers and clients connect.
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8084")]
     pub http: SocketAddr,
+    /// Where other services call the private routes. Keep everyone else from it.
+    #[arg(long, value_name = "ADDRESS")]
+    pub private: Option<SocketAddr>,
     /// Serves /healthz, /readyz, /metrics and /status.
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:9094")]
     pub ops: SocketAddr,

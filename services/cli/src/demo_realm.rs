@@ -45,8 +45,12 @@ impl DemoRealm {
         };
         let (secret, password, folder) =
             (random_token(), format!("Demo-{}", &random_hex()[..10]), TempDir::new()?);
-        let login =
-            OidcSettings::with_secret(url.as_str().trim_end_matches('/'), CLIENT_ID, &secret);
+        let login = OidcSettings::with_secrets(
+            url.as_str().trim_end_matches('/'),
+            CLIENT_ID,
+            &secret,
+            None,
+        );
         let client = Client {
             client_id: CLIENT_ID.into(),
             redirect_uris: vec![site.url(&login.paths.signed_in).into()],
@@ -57,6 +61,7 @@ impl DemoRealm {
         let realm = RealmSettings {
             name: "demo".into(),
             urls: vec![url],
+            registration: true,
             clients: vec![DeclaredClient { client, secrets: vec![secret.into()] }],
             users: USERS
                 .map(|(name, roles)| DeclaredUser {
@@ -68,7 +73,11 @@ impl DemoRealm {
         };
         settings.realms.set(vec![Arc::new(realm)]);
         settings.use_sqlite(&folder.path().join("identity.db"));
-        serve_http(listener, doorward_identity::start(settings, lifecycle).await?, lifecycle);
+        serve_http(
+            listener,
+            doorward_identity::start(settings, lifecycle).await?.public,
+            lifecycle,
+        );
         Ok(Self { login, password, _folder: folder })
     }
 
@@ -87,6 +96,7 @@ impl DemoRealm {
         format!(
             "{choice} the built-in provider, with the password {password}{users}\n  \
              Its admin UI is at {issuer}/admin/oauth/ and forgets everything when this stops.\n  \
+             Mail and text messages show at {issuer}/dev/messages\n  \
              To use your own provider, set Oidc.Authority and the secret Oidc__ClientSecret.",
             password = self.password,
             users = users.concat(),

@@ -2,7 +2,8 @@
 
 use std::net::SocketAddr;
 
-use doorward_config::{Reloader, ServiceSettings, Sources};
+use anyhow::ensure;
+use doorward_config::{IdentitySettings, Reloader, ServiceSettings, Sources};
 use doorward_login_edge::{FirstChoice, Routers};
 use doorward_runtime::{
     Lifecycle, Readiness, keep_reloading, listen, logging, ops_router, serve_http,
@@ -74,8 +75,16 @@ pub async fn pages(arguments: arguments::Pages) -> anyhow::Result<()> {
 
 pub async fn identity(arguments: arguments::Identity) -> anyhow::Result<()> {
     run("identity", &arguments.folders, arguments.ops, async |settings, lifecycle, readiness| {
-        let router = doorward_identity::start(settings, lifecycle).await?;
-        serve_http(listen("http", arguments.http).await?, router, lifecycle);
+        let is_guarded = |settings: &IdentitySettings| settings.private_tokens.get().is_some();
+        ensure!(
+            arguments.private.is_none() || is_guarded(&settings),
+            "--private needs the secret Identity__PrivateToken"
+        );
+        let routers = doorward_identity::start(settings, lifecycle).await?;
+        if let Some(address) = arguments.private {
+            serve_http(listen("private", address).await?, routers.private, lifecycle);
+        }
+        serve_http(listen("http", arguments.http).await?, routers.public, lifecycle);
         readiness.set();
         Ok(())
     })

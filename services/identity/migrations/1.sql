@@ -61,6 +61,7 @@ CREATE TABLE users (
     -- Grows when the credentials change, which voids sign-ins that are under way.
     epoch BIGINT NOT NULL,
     created_at BIGINT NOT NULL,
+    wants_second_factor_since BIGINT,
     UNIQUE (realm, folded_name),
     UNIQUE (realm, folded_email)
 );
@@ -145,12 +146,71 @@ CREATE TABLE tokens (
 CREATE INDEX tokens_by_grant ON tokens (grant_id) WHERE grant_id IS NOT NULL;
 CREATE INDEX tokens_by_expiry ON tokens (expires_at);
 
+CREATE TABLE factors (
+    id TEXT PRIMARY KEY,
+    realm TEXT NOT NULL,
+    user_id TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
+    kind TEXT NOT NULL,
+    sealed TEXT NOT NULL,
+    created_at BIGINT NOT NULL,
+    -- Null once it is confirmed.
+    expires_at BIGINT
+);
+CREATE INDEX factors_by_user ON factors (user_id);
+CREATE INDEX factors_by_expiry ON factors (expires_at);
+
+CREATE TABLE api_keys (
+    id TEXT PRIMARY KEY,
+    hash TEXT NOT NULL UNIQUE,
+    realm TEXT NOT NULL,
+    user_id TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
+    description TEXT,
+    created_at BIGINT NOT NULL,
+    expires_at BIGINT NOT NULL
+);
+CREATE INDEX api_keys_by_user ON api_keys (user_id);
+CREATE INDEX api_keys_by_expiry ON api_keys (expires_at);
+
+CREATE TABLE upstream_links (
+    id TEXT PRIMARY KEY,
+    realm TEXT NOT NULL,
+    user_id TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
+    upstream TEXT NOT NULL,
+    issuer TEXT NOT NULL,
+    subject TEXT NOT NULL,
+    sealed TEXT NOT NULL,
+    UNIQUE (realm, issuer, subject),
+    UNIQUE (user_id, issuer)
+);
+
+CREATE TABLE organizations (
+    realm TEXT NOT NULL,
+    id TEXT NOT NULL,
+    name TEXT,
+    features_json TEXT NOT NULL,
+    declared_at BIGINT,
+    PRIMARY KEY (realm, id)
+);
+
+CREATE TABLE memberships (
+    realm TEXT NOT NULL,
+    organization_id TEXT NOT NULL,
+    user_id TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
+    roles_json TEXT NOT NULL,
+    -- 1 if Owner is among the roles.
+    owns BIGINT NOT NULL,
+    PRIMARY KEY (realm, organization_id, user_id),
+    FOREIGN KEY (realm, organization_id) REFERENCES organizations ON DELETE CASCADE
+);
+CREATE INDEX memberships_by_user ON memberships (user_id);
+
 CREATE TABLE tickets (
-    hash TEXT PRIMARY KEY,
+    -- The hash of its secret.
+    id TEXT PRIMARY KEY,
     realm TEXT NOT NULL,
     purpose TEXT NOT NULL,
-    user_id TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
-    content_json TEXT NOT NULL,
+    user_id TEXT REFERENCES users ON DELETE CASCADE,
+    sealed TEXT NOT NULL,
     expires_at BIGINT NOT NULL
 );
 CREATE INDEX tickets_by_user ON tickets (user_id, purpose);

@@ -13,7 +13,7 @@ pub struct Failure {
     pub(crate) status: StatusCode,
     /// One of OAuth's error codes where there is one.
     pub(crate) code: &'static str,
-    /// With a status of 500 or more this is for the log, and the caller does not see it.
+    /// Of a fault of ours this is for the log, and the caller does not see it.
     pub(crate) detail: Cow<'static, str>,
     pub(crate) advice: Option<Advice>,
 }
@@ -23,6 +23,7 @@ pub struct Failure {
 pub(crate) enum Advice {
     RetryAfterSeconds(u64),
     Challenge(&'static str),
+    MfaToken(secrecy::SecretString),
 }
 
 impl Failure {
@@ -40,6 +41,25 @@ impl Failure {
 
     pub(crate) fn invalid(detail: impl Into<Cow<'static, str>>) -> Self {
         Self::refused("invalid_request", detail)
+    }
+
+    /// For a credential that does not hold.
+    pub(crate) fn wrong(code: &'static str, detail: impl Into<Cow<'static, str>>) -> Self {
+        Self::new(StatusCode::UNAUTHORIZED, code, detail)
+    }
+
+    pub(crate) fn start_again() -> Self {
+        Self::wrong(
+            "sign_in_expired",
+            "This sign-in has expired, is finished, or began in another browser. Sign in again.",
+        )
+    }
+
+    pub(crate) fn spent_link() -> Self {
+        Self::refused(
+            "invalid_token",
+            "This link has expired, was used already, or is for another account. Ask for a new one.",
+        )
     }
 
     pub(crate) fn forbidden(detail: impl Into<Cow<'static, str>>) -> Self {
@@ -82,9 +102,9 @@ impl Failure {
         Self { advice: Some(advice), ..self }
     }
 
-    /// Whether the caller is at fault, and so may be told why.
+    /// Whether the fault is not ours, so that the caller may be told why.
     pub(crate) fn is_refusal(&self) -> bool {
-        self.status.is_client_error()
+        self.status.is_client_error() || self.status == StatusCode::BAD_GATEWAY
     }
 }
 

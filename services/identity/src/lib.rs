@@ -6,6 +6,7 @@
 
 mod account;
 mod admin;
+mod api;
 mod catalog;
 mod commands;
 mod database;
@@ -15,6 +16,7 @@ mod grants;
 mod http;
 mod keys;
 mod oauth;
+mod organizations;
 mod outbox;
 mod realm;
 mod realms;
@@ -23,6 +25,7 @@ mod secret;
 mod tests;
 mod throttle;
 mod upkeep;
+mod upstreams;
 mod users;
 
 use std::sync::Arc;
@@ -44,6 +47,12 @@ use crate::outbox::Outbox;
 use crate::realms::Realms;
 use crate::users::Hasher;
 
+pub struct Routers {
+    pub public: Router,
+    /// For other services alone.
+    pub private: Router,
+}
+
 struct Service {
     settings: IdentitySettings,
     database: Database,
@@ -55,14 +64,15 @@ struct Service {
 }
 
 /// Brings the database up to date, applies what the settings declare, and returns the routes.
-pub async fn start(settings: IdentitySettings, lifecycle: &Lifecycle) -> Result<Router> {
+pub async fn start(settings: IdentitySettings, lifecycle: &Lifecycle) -> Result<Routers> {
     let service = Service::open(settings, Clock::default()).await?;
+    start_counters_at_zero();
     let declared = service.settings.realms.get();
     service.host(&declared).await?;
     tokio::spawn(upkeep::follow_settings(service.clone(), declared));
     tokio::spawn(upkeep::keep_tidy(service.clone()));
     lifecycle.spawn_server(outbox::deliver_all(service.clone(), lifecycle.clone()));
-    Ok(http::router(service))
+    Ok(Routers { private: http::router(&service, true), public: http::router(&service, false) })
 }
 
 impl Service {
@@ -82,5 +92,17 @@ impl Service {
             settings,
             clock,
         })
+    }
+}
+
+/// Or `increase()` would miss the first of these rare events.
+fn start_counters_at_zero() {
+    for of in ["code", "refresh token"] {
+        metrics::counter!("doorward_identity_reuses_total", "of" => of).increment(0);
+    }
+    for kind in ["logout", "mail", "sms"] {
+        for outcome in ["postponed", "abandoned"] {
+            metrics::counter!("doorward_identity_deliveries_total", "kind" => kind, "outcome" => outcome).increment(0);
+        }
     }
 }

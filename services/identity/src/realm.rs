@@ -12,6 +12,7 @@ use url::Url;
 use crate::catalog::Catalog;
 use crate::database::Database;
 use crate::failure::{Failure, Result};
+use crate::upstreams::Upstream;
 use crate::{Service, secret};
 
 /// One realm, as it stood when a request or a job began.
@@ -20,6 +21,7 @@ pub struct Realm {
     pub service: Arc<Service>,
     pub settings: Arc<RealmSettings>,
     pub catalog: Arc<Catalog>,
+    pub upstreams: Arc<[Upstream]>,
     /// Which of its URLs was asked.
     pub url_index: usize,
     /// Of the caller, for the audit trail and for throttling.

@@ -12,6 +12,7 @@ use crate::database::sql;
 use crate::failure::{Failure, Result};
 use crate::keys::KeySet;
 use crate::realm::Realm;
+use crate::upstreams::Upstream;
 
 #[derive(Default)]
 pub struct Realms {
@@ -23,6 +24,7 @@ pub struct Realms {
 pub struct Hosted {
     settings: Arc<RealmSettings>,
     catalog: Mutex<Arc<Catalog>>,
+    upstreams: Arc<[Upstream]>,
     /// In development. They are never stored.
     throwaway_keys: Option<Arc<KeySet>>,
 }
@@ -47,6 +49,7 @@ impl Service {
             service: self.clone(),
             settings: settings.clone(),
             catalog: Arc::default(),
+            upstreams: Arc::default(),
             url_index: 0,
             address: None,
         }
@@ -75,7 +78,14 @@ impl Service {
             *catalog = Catalog::load(self, name, hosted.throwaway_keys.clone()).await?.into();
         }
         let (service, settings) = (self.clone(), hosted.settings.clone());
-        Ok(Realm { service, settings, catalog: catalog.clone(), url_index: 0, address: None })
+        Ok(Realm {
+            service,
+            settings,
+            catalog: catalog.clone(),
+            upstreams: hosted.upstreams.clone(),
+            url_index: 0,
+            address: None,
+        })
     }
 
     async fn apply(self: &Arc<Self>, settings: &Arc<RealmSettings>) -> Result<Hosted> {
@@ -96,7 +106,14 @@ impl Service {
         }
         realm.catalog = Catalog::load(self, &settings.name, throwaway_keys.clone()).await?.into();
         realm.apply_declared_users().await?;
-        Ok(Hosted { settings: settings.clone(), catalog: realm.catalog.into(), throwaway_keys })
+        realm.apply_declared_organizations().await?;
+        let upstreams = Upstream::all_of(settings, &self.clock)?.into();
+        Ok(Hosted {
+            upstreams,
+            settings: settings.clone(),
+            catalog: realm.catalog.into(),
+            throwaway_keys,
+        })
     }
 }
 

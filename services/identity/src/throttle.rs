@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use crate::database::{Statement, sql};
+use crate::database::{Statement, Target, sql};
 use crate::failure::{Failure, Result};
 use crate::realm::Realm;
 
@@ -33,16 +33,38 @@ impl Realm {
         Throttle { hash: self.hash(purpose, subject), attempts: attempts as u64, window }
     }
 
+    /// With the configured bounds on guessing.
+    pub fn lockout(&self, purpose: &str, subject: &str) -> Throttle {
+        let rates = self.service.settings.rates;
+        self.throttle(purpose, subject, rates.lockout_attempts, rates.lockout)
+    }
+
+    /// For all that one address can try without an account.
+    pub fn guesses_from_caller(&self) -> Throttle {
+        let (rates, network) =
+            (self.service.settings.rates, self.address.map(crate::http::network_of));
+        self.throttle(
+            "address",
+            &format!("{network:?}"),
+            rates.address_lockout_attempts,
+            rates.lockout,
+        )
+    }
+
     /// Comes before a guess is checked, or guesses in parallel would all get through.
     /// Gives whether this was the last that is allowed.
-    pub async fn count(&self, throttle: &Throttle) -> Result<bool> {
+    pub async fn count<'a>(
+        &self,
+        throttle: &Throttle,
+        target: impl Into<Target<'a>>,
+    ) -> Result<bool> {
         let text = "INSERT INTO throttles VALUES ($1, 1, $2) ON CONFLICT (hash) DO UPDATE SET \
             attempts = CASE WHEN throttles.expires_at <= $3 THEN 1 ELSE throttles.attempts + 1 END, \
             expires_at = CASE WHEN throttles.expires_at <= $3 THEN $2 ELSE throttles.expires_at END \
             RETURNING attempts, expires_at";
         let now = self.now();
         match sql!(text, throttle.hash, self.after(throttle.window), now)
-            .first::<Counted>(self.database())
+            .first::<Counted>(target)
             .await?
         {
             Some(counted) if counted.attempts <= throttle.attempts => {

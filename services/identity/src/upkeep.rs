@@ -19,17 +19,19 @@ const TIDY_EVERY: Duration = Duration::from_secs(30);
 /// Small, so that requests get their turn at the database in between.
 const BATCH: u64 = 500;
 /// Each with its primary key.
-const EXPIRING: [(&str, &str); 7] = [
+const EXPIRING: [(&str, &str); 9] = [
     ("tokens", "hash"),
     ("grants", "id"),
     ("sessions", "id"),
-    ("tickets", "hash"),
+    ("tickets", "id"),
+    ("factors", "id"),
+    ("api_keys", "id"),
     ("throttles", "hash"),
     ("outbox", "id"),
     ("audit", "sequence"),
 ];
 /// Each has the columns `id`, `realm` and `sealed`.
-const SEALED: [&str; 2] = ["signing_keys", "outbox"];
+const SEALED: [&str; 5] = ["signing_keys", "factors", "upstream_links", "tickets", "outbox"];
 
 #[derive(Deserialize)]
 struct SealedRow {
@@ -67,8 +69,14 @@ pub async fn follow_settings(service: Arc<Service>, mut applied: Arc<Vec<Arc<Rea
 }
 
 pub async fn keep_tidy(service: Arc<Service>) {
+    let mut sealed_with = None;
     loop {
-        let outcome = tidy(&service).await;
+        let mut outcome = tidy(&service).await;
+        // It reads every sealed row, so only once for each first key.
+        let first_key = service.settings.keys.get().ids().into_iter().next();
+        if outcome.is_ok() && !service.settings.has_throwaway_keys && sealed_with != first_key {
+            outcome = reseal(&service).await.map(|_| sealed_with = first_key);
+        }
         metrics::gauge!("doorward_identity_upkeep_ok").set(u8::from(outcome.is_ok()));
         if let Err(failure) = &outcome {
             tracing::error!(reason = %failure, "the upkeep of the database failed");
@@ -98,7 +106,6 @@ pub async fn tidy(service: &Arc<Service>) -> Result {
         for settings in service.realms.get().settings() {
             service.bare_realm(settings).tend_keys().await?;
         }
-        reseal(service).await?;
     }
     Ok(())
 }

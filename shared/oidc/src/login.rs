@@ -67,6 +67,18 @@ impl Provider {
         callback: Url,
         pending: &PendingLogin,
     ) -> Result<Grant, ProviderError> {
+        self.exchange_code(code, callback, pending)
+            .await
+            .inspect(|grant| self.warn_about_gaps(grant))
+    }
+
+    /// Finishes a login, for a caller that needs neither roles nor a refresh token from it.
+    pub async fn exchange_code(
+        &self,
+        code: &str,
+        callback: Url,
+        pending: &PendingLogin,
+    ) -> Result<Grant, ProviderError> {
         let (metadata, callback) = (&*self.metadata().await?, &RedirectUrl::from_url(callback));
         let exchange = |proof| async move {
             let client = self.client_with(metadata, &proof).set_redirect_uri(callback.clone());
@@ -91,8 +103,6 @@ impl Provider {
         if claims.text("nonce") != Some(&pending.nonce) {
             return Err(Kind::Id.invalid(TokenError::Nonce));
         }
-        let has_group_overage =
-            claims.contains_key("_claim_names") && self.settings.directory.is_none();
         let from_directory = self.look_up(&claims).await;
         if let (Err(ProviderError::Disabled), Some(token)) = (&from_directory, answer.refresh()) {
             self.revoke(token).await;
@@ -108,12 +118,13 @@ impl Provider {
             .grant(&answer, received_at_ms, tokens, from_directory, self.settings.scopes.clone())
             .await?;
         self.add_resource_token(&mut grant.tokens).await?;
-        self.warn_about_gaps(&grant, has_group_overage);
         Ok(grant)
     }
 
     /// Both gaps look like faults in Doorward, but are settings at the provider.
-    fn warn_about_gaps(&self, grant: &Grant, has_group_overage: bool) {
+    fn warn_about_gaps(&self, grant: &Grant) {
+        let has_group_overage = self.settings.directory.is_none()
+            && grant.tokens.id_claims_json.contains("\"_claim_names\":");
         let subject = grant.identity.subject.as_str();
         if grant.tokens.refresh_token.is_none() {
             let likely_cause = if self.settings.scopes.iter().any(|scope| scope == "offline_access")

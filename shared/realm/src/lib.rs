@@ -2,18 +2,25 @@
 
 mod api;
 mod client;
+mod organization;
 mod profile;
 mod rules;
 mod scope;
 
 pub use api::{Api, ApiRole};
 pub use client::{AccessTokenType, Algorithm, Client, ConsentType, GrantType};
+pub use organization::{DeclaredMember, DeclaredOrganization, Organization, check_names, defaults};
 pub use profile::Profile;
-pub use rules::{Invalid, check_email, check_identifier, check_label, fold, is_loopback};
+pub use rules::{
+    Invalid, check_email, check_identifier, check_label, fold, is_loopback, parse_phone_number,
+};
 pub use scope::{Scope, scopes};
 
 /// Begins every user's id, and so no client's: both appear as `sub`.
 pub const USER_ID_PREFIX: &str = "user_";
+
+/// Tells an API key from an app's own credentials, and lets secret scanners find one.
+pub const API_KEY_PREFIX: &str = "dwk_";
 
 pub trait Definition {
     /// Unique among its kind in a realm.

@@ -1,8 +1,9 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::defaults::{BASIC, STANDARD, beside};
 use crate::rules::{Checked, check_list, check_optional, ensure};
-use crate::{Definition, check_email, check_label, fold};
+use crate::{Definition, check_email, check_label, fold, parse_phone_number};
 
 /// Who a user is and what they may do. It holds no credential.
 #[derive(Clone, Debug, Deserialize, JsonSchema, PartialEq, Serialize)]
@@ -15,7 +16,15 @@ pub struct Profile {
     pub email: Option<String>,
     pub email_verified: bool,
     pub enabled: bool,
+    pub phone_number: Option<String>,
+    /// Has API keys, and cannot sign in.
+    pub machine: bool,
+    /// Whether a password needs a second factor, even where the realm does not ask for one.
+    pub mfa_required: bool,
+    /// Beside `Standard`, which everyone has.
     pub roles: Vec<String>,
+    /// Beside `Basic`, which everyone has.
+    pub features: Vec<String>,
 }
 
 impl Default for Profile {
@@ -26,12 +35,24 @@ impl Default for Profile {
             email: None,
             email_verified: true,
             enabled: true,
+            phone_number: None,
+            machine: false,
+            mfa_required: false,
             roles: Vec::new(),
+            features: Vec::new(),
         }
     }
 }
 
 impl Profile {
+    pub fn all_roles(&self) -> Vec<String> {
+        beside(STANDARD, &self.roles)
+    }
+
+    pub fn all_features(&self) -> Vec<String> {
+        beside(BASIC, &self.features)
+    }
+
     pub fn label(&self) -> &str {
         self.display_name.as_deref().unwrap_or(&self.name)
     }
@@ -53,6 +74,10 @@ impl Definition for Profile {
             "Name",
             "may hold an @ only if it is the user's Email",
         )?;
+        check_optional("PhoneNumber", &self.phone_number, |field, text| {
+            parse_phone_number(field, text).map(drop)
+        })?;
+        check_list("Features", &self.features, check_label)?;
         check_list("Roles", &self.roles, check_label)
     }
 }

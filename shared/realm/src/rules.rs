@@ -68,6 +68,17 @@ pub fn check_email(field: &str, address: &str) -> Checked {
     )
 }
 
+/// In the form of E.164, from one that may be grouped as people write it.
+pub fn parse_phone_number(field: &str, typed: &str) -> Result<String, Invalid> {
+    let number = typed.replace([' ', '-', '.', '(', ')'], "");
+    let digits = number.strip_prefix('+').unwrap_or_default();
+    let is_number = (7..=15).contains(&digits.len())
+        && !digits.starts_with('0')
+        && digits.bytes().all(|byte| byte.is_ascii_digit());
+    ensure(is_number, field, "must be a number with its country code, such as +44 7700 900123")
+        .map(|()| number)
+}
+
 pub(crate) fn ensure(holds: bool, field: &str, demand: &str) -> Checked {
     if holds { Ok(()) } else { Err(Invalid(format!("{field} {demand}"))) }
 }

@@ -10,4 +10,4 @@ pub use clock::{Clock, millis};
 pub use id::{InvalidSessionId, SessionId};
 pub use key_ring::{KeyRing, KeyRingError, OpenError, Purpose};
 pub use lifetimes::{Lifetimes, PENDING_LOGIN_LIFE};
-pub use random::{random_hex, random_token};
+pub use random::{random_bytes, random_hex, random_token};

@@ -11,7 +11,7 @@ pub fn random_hex() -> String {
     format!("{:032x}", u128::from_be_bytes(random_bytes()))
 }
 
-pub(crate) fn random_bytes<const N: usize>() -> [u8; N] {
+pub fn random_bytes<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
     aws_lc_rs::rand::fill(&mut bytes).expect("the system's random source works");
     bytes

@@ -1,5 +1,7 @@
 //! Machine clients, which show a token instead of a cookie (RFC 6750).
 
+use std::borrow::Cow;
+
 use axum::http::header::AUTHORIZATION;
 use axum::http::{HeaderMap, StatusCode};
 use doorward_proto::Identity;
@@ -9,11 +11,16 @@ use doorward_proto::refresh::v1::{ValidToken, ValidateRequest};
 use doorward_runtime::grpc::{Replicas, SLOW_CALL};
 use serde_json::{Value, json};
 
-use crate::Problem;
+use crate::{Problem, api_key};
 
 pub fn bearer_token(headers: &HeaderMap) -> Option<&str> {
     let (scheme, token) = headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
     scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())
+}
+
+/// A bearer token, or else an API key. Both are checked in the same way.
+pub fn machine_credential<'a>(headers: &'a HeaderMap, query: &str) -> Option<Cow<'a, str>> {
+    bearer_token(headers).map(Cow::from).or_else(|| api_key(headers, query).map(Cow::from))
 }
 
 pub async fn validate_bearer(token_refresh: &Replicas, token: &str) -> Result<ValidToken, Problem> {

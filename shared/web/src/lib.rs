@@ -3,6 +3,7 @@
 // Templates name this crate's items by one path, here and in the services.
 extern crate self as doorward_web;
 
+mod api_key;
 mod bearer;
 mod caller;
 mod envelope;
@@ -12,7 +13,8 @@ mod pass_through;
 mod problem;
 mod respond;
 
-pub use bearer::{bearer_token, identity_json, validate_bearer};
+pub use api_key::{api_key, basic_credentials, without_api_key};
+pub use bearer::{bearer_token, identity_json, machine_credential, validate_bearer};
 pub use caller::{Caller, is_cross_site};
 pub use envelope::{FormTargets, InlineScript, STYLE, envelop, envelop_with_own_fallback};
 pub use moment::Moment;

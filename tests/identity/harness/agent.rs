@@ -23,8 +23,17 @@ const USUAL_REQUEST: Pairs = &[
     ("code_challenge", CHALLENGE),
     ("code_challenge_method", "S256"),
 ];
-const SECRET_FIELDS: [&str; 6] =
-    ["access_token", "refresh_token", "id_token", "clientSecret", "code", "ticket"];
+const SECRET_FIELDS: [&str; 9] = [
+    "access_token",
+    "refresh_token",
+    "id_token",
+    "clientSecret",
+    "code",
+    "ticket",
+    "apiKey",
+    "MfaToken",
+    "ssoToken",
+];
 
 /// A clone is a copy of the cookies.
 #[derive(Clone)]
@@ -70,6 +79,13 @@ impl Agent {
         let mut agent = self.clone();
         agent.origin.set_host(Some(host)).unwrap();
         agent
+    }
+
+    pub fn on_listener(&self, deployment: &Deployment, listener: &str) -> Self {
+        Self {
+            ports: deployment.replicas.iter().map(|replica| replica.port(listener)).collect(),
+            ..self.clone()
+        }
     }
 
     pub fn sending(&self, name: &'static str, value: impl Into<String>) -> Self {
@@ -144,6 +160,11 @@ impl Agent {
             reply = self.get(&next).await;
         }
         panic!("a redirect loop at {reply:?}")
+    }
+
+    pub async fn follow_to(&mut self, address: &str) -> Reply {
+        let reply = self.get(address).await;
+        self.follow(reply).await
     }
 
     pub async fn log_in(&mut self, user: &str) -> Reply {
@@ -294,8 +315,13 @@ impl Agent {
             .iter()
             .flat_map(|name| [body[name].as_str().map(String::from), reply.redirect_param(name)])
             .flatten();
+        let own = ["accessToken", "refreshToken"]
+            .map(|name| body["tokens"][name]["value"].as_str().map(String::from));
         self.secrets.lock().extend(
-            found.chain(self.cookies.values().cloned()).filter(|secret| secret.len() >= 20),
+            found
+                .chain(own.into_iter().flatten())
+                .chain(self.cookies.values().cloned())
+                .filter(|secret| secret.len() >= 20),
         );
     }
 }

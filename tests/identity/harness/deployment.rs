@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use sqlx::{AnyConnection, AssertSqlSafe, Connection, Row};
 use tempfile::TempDir;
 
-use super::{Agent, Plan, Postgres, Process, Store, Value, json, until};
+use super::{Agent, Plan, Postgres, Process, Store, Value, json, now_ms, until};
 use crate::support::{PATIENCE, Service, mount};
 
 pub struct Deployment {
@@ -67,9 +67,20 @@ impl Deployment {
     }
 
     pub fn launch(&self, port: u16) -> Service {
-        let arguments =
-            ["identity", "--ops", "127.0.0.1:0", "--http", &format!("127.0.0.1:{port}")];
-        Service { process: Process::start(&mut self.doorward(&arguments)) }
+        let mut command = self.doorward(&[
+            "identity",
+            "--ops",
+            "127.0.0.1:0",
+            "--http",
+            &format!("127.0.0.1:{port}"),
+        ]);
+        command.args(
+            self.plan
+                .secrets
+                .contains_key("Identity__PrivateToken")
+                .then_some("--private=127.0.0.1:0"),
+        );
+        Service { process: Process::start(&mut command) }
     }
 
     /// With SIGKILL.
@@ -192,6 +203,18 @@ impl Deployment {
     /// Marks a value as one that may be in no log, and nowhere in the database.
     pub fn keep_secret(&self, secret: &str) {
         self.secrets.lock().insert(secret.into());
+    }
+
+    pub fn allow_stored(&mut self, value: &str) {
+        self.secrets.lock().remove(value);
+    }
+
+    /// So that a kill does not come in the middle of an attempt, whose lease would have to run out.
+    pub async fn until_a_retry_is_far_off(&self) {
+        let waiting =
+            || format!("outbox WHERE due_at BETWEEN {} AND {}", now_ms() + 1000, now_ms() + 20_000);
+        until("a message waits for its next attempt", async || self.count(&waiting()).await == 1)
+            .await;
     }
 
     fn doorward(&self, arguments: &[&str]) -> Command {

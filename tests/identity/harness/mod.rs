@@ -1,5 +1,7 @@
 mod agent;
+mod authenticator;
 mod deployment;
+mod mailbox;
 mod plan;
 mod postgres;
 mod receiver;
@@ -8,7 +10,9 @@ use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 
 pub use agent::{Agent, CHALLENGE, VERIFIER};
+pub use authenticator::Authenticator;
 pub use deployment::Deployment;
+pub use mailbox::{Mailbox, code_in};
 pub use plan::{CALLBACK, PASSWORD, Plan, secret_of};
 pub use postgres::Postgres;
 pub use receiver::Receiver;

@@ -20,6 +20,7 @@ pub struct Receiver {
 
 #[derive(Clone)]
 pub struct Received {
+    pub path: String,
     pub headers: HeaderMap,
     pub body: String,
 }
@@ -38,9 +39,11 @@ impl Receiver {
             let body = String::from_utf8(axum::body::to_bytes(body, 1 << 20).await.unwrap().into())
                 .unwrap();
             let status = StatusCode::from_u16(*status.lock()).unwrap();
-            received.lock().extend(
-                (head.method == "POST").then_some(Received { headers: head.headers, body }),
-            );
+            received.lock().extend((head.method == "POST").then_some(Received {
+                path: head.uri.path().into(),
+                headers: head.headers,
+                body,
+            }));
             (status, Html("<title>A client</title>Back at the client"))
         });
         doorward_runtime::serve_http(listener, router, &doorward_runtime::Lifecycle::default());

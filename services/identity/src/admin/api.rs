@@ -7,9 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::Collection;
 use super::operations::{self, Item};
+use crate::api::{ApiKeys, Created, NewApiKey};
 use crate::catalog::{ClientSecret, Event, Fields};
 use crate::failure::Result;
-use crate::http::{Access, Call, Nothing, Route};
+use crate::http::{Access, Call, Need, Nothing, Route};
 
 const BASE: &str = "/admin/oauth/v1";
 
@@ -39,8 +40,11 @@ struct Written<T> {
 
 #[derive(JsonSchema)]
 #[expect(dead_code, reason = "it only describes")]
+#[serde(rename_all = "camelCase")]
 struct NewUser {
     password: Option<String>,
+    /// A bcrypt hash from another system, in place of a password.
+    password_hash: Option<String>,
     #[serde(flatten)]
     profile: Profile,
 }
@@ -60,13 +64,13 @@ struct Page<T> {
 }
 
 #[derive(Deserialize, JsonSchema)]
-struct HistoryQuery {
+pub struct HistoryQuery {
     #[serde(rename = "before")]
     _before: Option<String>,
 }
 
 #[derive(JsonSchema, Serialize)]
-struct History {
+pub struct History {
     /// Newest first.
     events: Vec<Event>,
     /// Pass it as `before` for the next page.
@@ -141,6 +145,15 @@ pub fn credential_routes() -> Vec<Route> {
             .summary("Remove a secret"),
     ];
     let of_users = [
+        Route::api(Method::DELETE, &format!("{user}/factors"), reset_factors)
+            .summary("Remove a user's second factors, and sign them out"),
+        Route::api(Method::GET, &format!("{user}/apikeys"), list_keys)
+            .summary("List a user's API keys"),
+        Route::api(Method::POST, &format!("{user}/apikeys"), create_key)
+            .summary("Create an API key for a machine")
+            .status(StatusCode::CREATED),
+        Route::api(Method::DELETE, &format!("{user}/apikeys/{{keyId}}"), revoke_key)
+            .summary("Revoke an API key"),
         Route::api(Method::PUT, &format!("{user}/password"), set_password)
             .summary("Set a user's password, and end their sessions and tokens"),
         Route::api(Method::DELETE, &format!("{user}/sessions"), sign_out)
@@ -152,7 +165,7 @@ pub fn credential_routes() -> Vec<Route> {
 
 fn guarded(collection: Collection, route: Route) -> Route {
     let action = if route.method == Method::GET { "read" } else { "write" };
-    route.access(Access::Token).permission(collection.permission(action))
+    route.access(Access::Token).needs([Need::Permission(collection.permission(action))])
 }
 
 /// The handlers pass definitions on as JSON; the operations read them as these types.
@@ -195,7 +208,7 @@ async fn replace(
 async fn history(collection: Collection, call: Call) -> Result<History> {
     let events =
         collection.history(&call, Some(call.path_value(0)).filter(|id| !id.is_empty())).await?;
-    Ok(History { next: Event::next_page(&events), events })
+    Ok(events.into())
 }
 
 async fn list_secrets(call: Call, _: Nothing) -> Result<Secrets> {
@@ -218,6 +231,28 @@ async fn set_password(call: Call, new: NewPassword) -> Result {
 
 async fn sign_out(call: Call, _: Nothing) -> Result {
     operations::sign_out(&call, call.path_value(0)).await
+}
+
+async fn reset_factors(call: Call, _: Nothing) -> Result {
+    operations::reset_factors(&call, call.path_value(0)).await
+}
+
+async fn list_keys(call: Call, _: Nothing) -> Result<ApiKeys> {
+    ApiKeys::of(&call, &Collection::Users.get(&call, call.path_value(0)).await?.id).await
+}
+
+async fn create_key(call: Call, new: NewApiKey) -> Result<Created> {
+    new.create_for(operations::lock_machine(&call, call.path_value(0)).await?).await
+}
+
+async fn revoke_key(call: Call, _: Nothing) -> Result {
+    operations::revoke_key(&call, call.path_value(0), call.path_value(1)).await
+}
+
+impl From<Vec<Event>> for History {
+    fn from(events: Vec<Event>) -> Self {
+        Self { next: Event::next_page(&events), events }
+    }
 }
 
 impl From<Item> for Stored<Fields> {

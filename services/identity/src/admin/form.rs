@@ -131,8 +131,17 @@ const USER: &[Field] = &[
     DISPLAY_NAME,
     field("email", "Email address", Input::Text, ""),
     field("emailVerified", "The address is confirmed", Input::Flag, ""),
+    field("phoneNumber", "Phone number", Input::Text, ""),
     ENABLED,
-    field("roles", "Roles", Input::Lines, "One a line."),
+    field("machine", "Machine", Input::Flag, "It has API keys, and cannot sign in."),
+    field("mfaRequired", "Needs a second factor", Input::Flag, ""),
+    field("roles", "Roles", Input::Lines, "One a line. Everyone has Standard."),
+    field(
+        "features",
+        "Features",
+        Input::Lines,
+        "One a line, such as PaidTrial. Everyone has Basic.",
+    ),
 ];
 
 impl Collection {

@@ -6,7 +6,9 @@ mod form;
 mod operations;
 mod pages;
 
-use collection::Collection;
+pub use api::{History, HistoryQuery};
+pub use collection::Collection;
+pub use operations::reset_factors;
 
 use crate::http::Route;
 

@@ -2,14 +2,15 @@
 //! gains one through it.
 
 use doorward_realm::{Api, Client, Profile};
+use serde_json::Value;
 
 use super::Collection;
 use crate::catalog::{
-    ADMIN_API, Edit, Entry, Event, Fields, Kind, Permissions, parse_fields, to_fields,
+    ADMIN_API, Edit, Entry, Event, Fields, Kind, OWN_CLIENT, Permissions, parse_fields, to_fields,
 };
 use crate::failure::{Failure, Result};
 use crate::http::Call;
-use crate::users::{Account, User};
+use crate::users::{Account, PasswordHash, User};
 
 const PAGE: u64 = 100;
 
@@ -63,11 +64,20 @@ impl Collection {
     pub async fn create(self, call: &Call, mut fields: Fields) -> Result<(Item, Option<String>)> {
         let actor = call.actor();
         let Some(kind) = self.kind() else {
-            let password =
-                match fields.remove("password").as_ref().and_then(|password| password.as_str()) {
-                    Some(password) => Some(call.realm.hash_new_password(password).await?),
-                    None => None,
-                };
+            let password = match ["password", "passwordHash"]
+                .map(|name| fields.remove(name).unwrap_or_default())
+            {
+                [Value::Null, Value::Null] => None,
+                [Value::String(password), Value::Null] => {
+                    Some(call.realm.hash_new_password(&password).await?)
+                }
+                [Value::Null, Value::String(hash)] => Some(PasswordHash::import(&hash)?),
+                _ => {
+                    return Err(Failure::invalid(
+                        "Give password or passwordHash, as text, and not both.",
+                    ));
+                }
+            };
             self.check_reach(call, &fields)?;
             let account =
                 call.realm.create_user(parse_fields(fields)?, password, Some(&actor)).await?;
@@ -169,8 +179,9 @@ impl Collection {
             Self::Clients => {
                 let client: Client = parse_fields(fields.clone())?;
                 // Such a client gets the token of any administrator who is led to it.
-                let acts_for_admins = !client.redirect_uris.is_empty()
-                    && catalog.apis_addressed_by(&client.scopes).any(|api| api.name == ADMIN_API);
+                let is_powerful = client.may_ask_for(OWN_CLIENT)
+                    || catalog.apis_addressed_by(&client.scopes).any(|api| api.name == ADMIN_API);
+                let acts_for_admins = is_powerful && !client.redirect_uris.is_empty();
                 if acts_for_admins {
                     Permissions::all()
                 } else {
@@ -225,7 +236,29 @@ pub async fn sign_out(call: &Call, user_id: &str) -> Result {
     account.commit().await.map(drop)
 }
 
-pub async fn lock_user<'a>(call: &'a Call, id: &str) -> Result<Account<'a>> {
+pub async fn reset_factors(call: &Call, user_id: &str) -> Result {
+    let mut account = lock_user(call, user_id).await?;
+    account.reset_factors().await?;
+    account.commit().await.map(drop)
+}
+
+pub async fn revoke_key(call: &Call, user_id: &str, id: &str) -> Result {
+    let mut account = lock_user(call, user_id).await?;
+    account.revoke_api_key(id).await?;
+    account.commit().await.map(drop)
+}
+
+/// People make their own keys, so that nobody can act as one of them unnoticed.
+pub async fn lock_machine<'a>(call: &'a Call, id: &str) -> Result<Account<'a>> {
+    let account = lock_user(call, id).await?;
+    if account.user.profile.machine {
+        Ok(account)
+    } else {
+        Err(Failure::conflict("Only a machine can be given a key. People make their own."))
+    }
+}
+
+async fn lock_user<'a>(call: &'a Call, id: &str) -> Result<Account<'a>> {
     let mut account = call.realm.lock(id).await?.ok_or_else(|| Failure::not_found("user"))?;
     Collection::Users.check_reach(call, &to_fields(&account.user.profile))?;
     account.actor = call.actor();

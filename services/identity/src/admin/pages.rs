@@ -11,7 +11,8 @@ use super::{Collection, HOME};
 use crate::account::{ShownOnce, with_refusal};
 use crate::catalog::{Event, Fields};
 use crate::failure::{Failure, Result};
-use crate::http::{Access, Call, Route};
+use crate::http::{Access, Call, Need, Route};
+use crate::users::ApiKey;
 
 #[derive(Template)]
 #[template(path = "admin/list.html")]
@@ -32,6 +33,7 @@ struct Detail<'a> {
     item: Option<Item>,
     fields: Fields,
     version: String,
+    keys: Vec<ApiKey>,
     events: Vec<Event>,
     refusal: Option<String>,
 }
@@ -60,13 +62,16 @@ pub fn routes(collection: Collection) -> Vec<Route> {
         Collection::Users => routes.extend([
             Route::page(Method::POST, &action("password"), set_password),
             Route::page(Method::POST, &action("sign-out"), sign_out),
+            Route::page(Method::POST, &action("reset-factors"), reset_factors),
+            Route::page(Method::POST, &action("keys/create"), create_key),
+            Route::page(Method::POST, &action("keys/revoke"), revoke_key),
         ]),
         Collection::Scopes | Collection::Apis => {}
     }
     let guard = |route: Route| {
         let action =
             if route.method == Method::GET && route.path != new { "read" } else { "write" };
-        route.access(Access::Session).permission(collection.permission(action))
+        route.access(Access::Session).needs([Need::Permission(collection.permission(action))])
     };
     routes.into_iter().map(guard).collect()
 }
@@ -164,6 +169,35 @@ async fn sign_out(call: Call) -> Result<Response> {
     conclude(&call, Collection::Users, operations::sign_out(&call, call.path_value(0)).await).await
 }
 
+async fn reset_factors(call: Call) -> Result<Response> {
+    conclude(&call, Collection::Users, operations::reset_factors(&call, call.path_value(0)).await)
+        .await
+}
+
+async fn create_key(call: Call) -> Result<Response> {
+    let created = async {
+        call.create_key_from_form(operations::lock_machine(&call, call.path_value(0)).await?).await
+    };
+    match created.await {
+        Ok(secret) => Ok(page(&ShownOnce {
+            call: &call,
+            title: "The new API key",
+            secret,
+            back: &Collection::Users.page_of(call.path_value(0)),
+        })),
+        Err(failure) => conclude(&call, Collection::Users, Err(failure)).await,
+    }
+}
+
+async fn revoke_key(call: Call) -> Result<Response> {
+    conclude(
+        &call,
+        Collection::Users,
+        operations::revoke_key(&call, call.path_value(0), call.typed("key")).await,
+    )
+    .await
+}
+
 async fn conclude(call: &Call, collection: Collection, outcome: Result) -> Result<Response> {
     let Err(failure) = outcome else { return Ok(saved(call, collection, call.path_value(0))) };
     let detail = Detail::of(collection, call).await?;
@@ -191,6 +225,7 @@ impl<'a> Detail<'a> {
             item: None,
             fields: collection.defaults(),
             version: String::new(),
+            keys: Vec::new(),
             events: Vec::new(),
             refusal: None,
         }
@@ -203,6 +238,9 @@ impl<'a> Detail<'a> {
             events: collection.history(call, Some(&item.id)).await?,
             ..Self::blank(collection, call)
         };
+        if collection == Collection::Users {
+            detail.keys = call.realm.api_keys(&item.id).await?;
+        }
         detail.fields.extend(item.definition.clone());
         Ok(Self { item: Some(item), ..detail })
     }

@@ -1,12 +1,15 @@
-//! What every realm has: the six scopes, and the API through which it is administered.
+//! What every realm has: the six scopes, the API through which it is administered, and the client
+//! whose tokens the JSON API for accounts gives out.
 
-use doorward_realm::{Api, ApiRole, Scope, scopes};
+use doorward_realm::{AccessTokenType, Api, ApiRole, Client, GrantType, Scope, scopes};
 
 use super::Catalog;
 use super::entry::{Fields, Kind, to_fields};
 
 /// The name of the API and of its scope.
 pub const ADMIN_API: &str = "identity-admin";
+/// The name of the client and of its scope.
+pub const OWN_CLIENT: &str = "identity-account";
 pub const ADMINISTRATOR_ROLE: &str = "IdentityAdmin";
 const VIEWER_ROLE: &str = "IdentityViewer";
 /// Each has the permissions `:read`, `:write` and `:admin`.
@@ -48,15 +51,43 @@ pub(super) fn entries() -> impl Iterator<Item = (Kind, &'static str, Fields)> {
         "Administer this realm",
         "Manage clients, scopes, APIs and users, as far as you may.",
     );
-    let scopes = scopes::DEFAULTS.into_iter().chain([admin]).map(|(name, label, description)| {
-        let scope = Scope {
-            name: name.into(),
-            display_name: Some(label.into()),
-            description: Some(description.into()),
-        };
-        (Kind::Scope, name, to_fields(&scope))
-    });
-    scopes.chain([(Kind::Api, ADMIN_API, to_fields(&admin_api()))])
+    let account =
+        (OWN_CLIENT, "Manage your account", "Change your password, second factors and API keys.");
+    let scopes =
+        scopes::DEFAULTS.into_iter().chain([admin, account]).map(|(name, label, description)| {
+            let scope = Scope {
+                name: name.into(),
+                display_name: Some(label.into()),
+                description: Some(description.into()),
+            };
+            (Kind::Scope, name, to_fields(&scope))
+        });
+    scopes.chain([
+        (Kind::Client, OWN_CLIENT, to_fields(&own_client())),
+        (Kind::Api, ADMIN_API, to_fields(&admin_api())),
+    ])
+}
+
+fn own_client() -> Client {
+    Client {
+        client_id: OWN_CLIENT.into(),
+        display_name: Some("Sign-in through the JSON API".into()),
+        public: true,
+        grant_types: vec![GrantType::RefreshToken],
+        scopes: [
+            OWN_CLIENT,
+            scopes::PROFILE,
+            scopes::EMAIL,
+            scopes::ROLES,
+            scopes::PERMISSIONS,
+            scopes::OFFLINE_ACCESS,
+        ]
+        .map(String::from)
+        .into(),
+        access_token_type: AccessTokenType::Jwt,
+        access_token_lifetime_minutes: Some(15.0),
+        ..Client::default()
+    }
 }
 
 fn admin_api() -> Api {

@@ -34,15 +34,20 @@ impl Realm {
         });
         let mut if_missing: Vec<(Kind, &str, _)> = built_in::entries().collect();
         if_missing.extend(implied);
-        for (kind, name, fields) in if_missing {
-            if edit.get(kind, name).is_none() && (kind == Kind::Scope || !is_wanted(kind, name)) {
-                edit.put(kind, fields, false).await?;
+        if_missing.retain(|(kind, name, _)| !is_wanted(*kind, name));
+        let mut all: Vec<_> = if_missing
+            .iter()
+            .map(|entry| (entry, false))
+            .chain(wanted.iter().map(|entry| (entry, true)))
+            .collect();
+        // Each kind names only those before it.
+        all.sort_by_key(|((kind, ..), _)| *kind);
+        for ((kind, name, fields), is_declared) in all {
+            if is_declared || edit.get(*kind, name).is_none() {
+                let about =
+                    |failure| Failure::internal(format_args!("{} {name}: {failure}", kind.name()));
+                edit.put(*kind, fields.clone(), is_declared).await.map_err(about)?;
             }
-        }
-        for (kind, name, fields) in &wanted {
-            let about =
-                |failure| Failure::internal(format_args!("{} {name}: {failure}", kind.name()));
-            edit.put(*kind, fields.clone(), true).await.map_err(about)?;
         }
         for declared in &declared.clients {
             edit.keep_only_secrets(&declared.client.client_id, &declared.secrets).await?;

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use doorward_realm::{Api, Client, Scope};
 
-pub use built_in::{ADMIN_API, ADMINISTRATOR_ROLE, Permissions, RESOURCES};
+pub use built_in::{ADMIN_API, ADMINISTRATOR_ROLE, OWN_CLIENT, Permissions, RESOURCES};
 pub use client_secrets::ClientSecret;
 pub use edit::Edit;
 pub use entry::{Entry, Fields, Kind, changed_fields, parse_fields, to_fields};

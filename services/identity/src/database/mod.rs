@@ -11,7 +11,7 @@ use sqlx::any::{AnyConnectOptions, AnyPoolOptions};
 use sqlx::sqlite::SqliteConnectOptions;
 use sqlx::{Any, AnyConnection, AnyPool, ConnectOptions, Connection, Executor};
 
-pub(crate) use statement::{Json, Statement, sql};
+pub(crate) use statement::{Json, Statement, Target, sql};
 
 use crate::failure::{Failure, Result};
 

@@ -1,6 +1,6 @@
 //! From a token that someone shows to what it stands for, if it still holds.
 
-use doorward_realm::Profile;
+use doorward_realm::{API_KEY_PREFIX, Profile};
 use serde::Deserialize;
 
 use super::{Holder, Terms, split_scopes};
@@ -26,6 +26,7 @@ pub struct ActiveToken {
 pub enum TokenKind {
     Access,
     Refresh,
+    ApiKey,
 }
 
 #[derive(Deserialize)]
@@ -61,6 +62,11 @@ struct StoredHolder {
 impl Realm {
     /// The user's profile and roles are today's, and not those of the day it was issued.
     pub async fn active_token(&self, token: &str) -> Result<Option<ActiveToken>> {
+        // One token in sixteen million begins like a key by chance, and is shorter.
+        if token.starts_with(API_KEY_PREFIX) && token.len() > 43 {
+            let key = self.active_key(token).await?;
+            return Ok(key.filter(|key| self.catalog.client(&key.client_id).is_some()));
+        }
         let stored = match token.contains('.') {
             true => self.verify::<SignedToken>(TokenType::Access, token).map(StoredToken::from),
             false => {
@@ -88,6 +94,7 @@ impl Realm {
                 return Ok(None);
             };
             holder = Some(Holder {
+                memberships: self.memberships(&user_id, self.database()).await?,
                 grant_id,
                 user_id,
                 session_id,
@@ -141,6 +148,7 @@ impl TokenKind {
         match self {
             Self::Access => "access",
             Self::Refresh => "refresh",
+            Self::ApiKey => "apikey",
         }
     }
 }

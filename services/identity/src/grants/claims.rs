@@ -4,6 +4,7 @@ use doorward_realm::{Client, ConsentType, Profile, scopes};
 use serde_json::{Map, Value, json};
 
 use super::ActiveToken;
+use crate::organizations::Membership;
 use crate::realm::Realm;
 use crate::users::Authentication;
 
@@ -14,6 +15,7 @@ pub struct Holder {
     pub user_id: String,
     pub session_id: Option<String>,
     pub profile: Profile,
+    pub memberships: Vec<Membership>,
     pub authentication: Authentication,
 }
 
@@ -21,8 +23,8 @@ impl Realm {
     /// Who the token is about.
     pub fn subject_claims(&self, client: &Client, token: &ActiveToken) -> Value {
         let (subject, roles) = match &token.holder {
-            Some(holder) => (&holder.user_id, &holder.profile.roles),
-            None => (&client.client_id, &client.roles),
+            Some(holder) => (&holder.user_id, holder.profile.all_roles()),
+            None => (&client.client_id, client.roles.clone()),
         };
         let mut claims = json!({"sub": subject});
         if let Some(Holder { profile, .. }) = &token.holder {
@@ -35,16 +37,17 @@ impl Realm {
                     (json!(email), json!(profile.email_verified));
             }
         }
-        // The realm's own apps get them with the profile, so that a gateway works with its usual scopes.
-        let is_own_app =
-            client.consent_type == ConsentType::Implicit && token.has_scope(scopes::PROFILE);
-        if token.has_scope(scopes::ROLES)
-            || is_own_app
-            || (token.holder.is_none() && !roles.is_empty())
-        {
+        if token.shows_roles(Some(client)) || (token.holder.is_none() && !roles.is_empty()) {
             claims["realm_access"] = json!({"roles": roles});
+            if let Some(holder) = &token.holder {
+                claims["features"] = holder.profile.all_features().into();
+                for Membership { organization, roles } in &holder.memberships {
+                    claims["organizations"][&organization.id] =
+                        json!({"roles": roles, "features": organization.features});
+                }
+            }
         }
-        let access = self.resource_access(token, roles);
+        let access = self.resource_access(token, &roles);
         if !access.is_empty() {
             claims["resource_access"] = access.into();
         }
@@ -104,6 +107,12 @@ impl Realm {
 }
 
 impl ActiveToken {
+    /// The realm's own apps get them with the profile, so that a gateway works with its usual scopes.
+    pub fn shows_roles(&self, client: Option<&Client>) -> bool {
+        let is_own_app = client.is_some_and(|client| client.consent_type == ConsentType::Implicit);
+        self.has_scope(scopes::ROLES) || (is_own_app && self.has_scope(scopes::PROFILE))
+    }
+
     pub fn life_seconds(&self) -> u64 {
         (self.expires_at.saturating_sub(self.issued_at) + 500) / 1000
     }

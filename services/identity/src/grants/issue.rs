@@ -20,6 +20,8 @@ pub struct Issued {
     pub access: ActiveToken,
     pub refresh_token: Option<String>,
     pub id_token: Option<String>,
+    /// Of the refresh token, if there is one.
+    pub last_expiry: u64,
 }
 
 impl Account<'_> {
@@ -37,6 +39,7 @@ impl Account<'_> {
             user_id: self.user.id.clone(),
             session_id: grant.session_id.clone(),
             profile: self.user.profile.clone(),
+            memberships: realm.memberships(&self.user.id, &mut self.transaction).await?,
             authentication: terms.authentication.clone(),
         };
         // The client may have lost a scope since the grant was made.
@@ -66,13 +69,13 @@ impl Account<'_> {
                 .store(refresh_token.insert(random_token()), &refresh)
                 .run(&mut self.transaction)
                 .await?;
-            last_expiry = last_expiry.max(refresh.expires_at);
+            last_expiry = refresh.expires_at;
         }
         sql!(
             "UPDATE grants SET expires_at = CASE WHEN expires_at > $2 THEN expires_at ELSE $2 END, \
              offline_since = COALESCE(offline_since, $3) WHERE id = $1",
             grant.id,
-            last_expiry,
+            last_expiry.max(access.expires_at),
             refresh_token.as_ref().map(|_| access.issued_at)
         )
         .run(&mut self.transaction)
@@ -83,7 +86,13 @@ impl Account<'_> {
         let id_token = access
             .has_scope(scopes::OPENID)
             .then(|| realm.sign_id_token(client, &access, &access_token, nonce));
-        Ok(Issued { id_token: id_token.transpose()?, access_token, access, refresh_token })
+        Ok(Issued {
+            id_token: id_token.transpose()?,
+            access_token,
+            access,
+            refresh_token,
+            last_expiry,
+        })
     }
 }
 
@@ -98,7 +107,13 @@ impl Realm {
                 reference
             }
         };
-        Ok(Issued { access_token, access, refresh_token: None, id_token: None })
+        Ok(Issued {
+            access_token,
+            last_expiry: access.expires_at,
+            access,
+            refresh_token: None,
+            id_token: None,
+        })
     }
 
     fn new_access(

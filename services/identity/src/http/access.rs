@@ -1,148 +1,76 @@
-//! Who is calling, and whether the route admits them.
+//! The ways in which a caller can prove who they are, and whether a route admits them.
 
 use axum::http::StatusCode;
 use axum::response::Response;
 use doorward_config::Site;
-use doorward_realm::Client;
-use doorward_web::{bearer_token, is_cross_site};
+use doorward_web::{api_key, bearer_token, is_cross_site};
 
 use super::route::Style;
-use super::{Call, Route, client_auth, is_safe};
+use super::{Call, Caller, Route, client_auth, is_safe, signature};
 use crate::account::LOGIN_PATH;
-use crate::catalog::{ADMIN_API, Permissions};
 use crate::failure::{Advice, Failure, Result};
-use crate::grants::{ActiveToken, TokenKind};
+use crate::grants::TokenKind;
 use crate::secret;
-use crate::users::{Session, User};
+use crate::users::PasswordShown;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Access {
     Anonymous,
     /// An OAuth client with its secret, or a public one with its id.
     Client,
     /// A browser that is signed in.
     Session,
-    /// An access token.
+    /// An access token, or on the JSON API an API key.
     Token,
-}
-
-pub enum Caller {
-    Anonymous,
-    Client(String),
-    Browser(Box<(Session, User)>),
-    Token(Box<ActiveToken>),
+    /// Someone who has shown a password, and owes a second factor.
+    MfaToken,
+    TokenOrMfaToken,
+    Hmac,
+    /// Another service, on the private listener.
+    Private,
 }
 
 /// Fills in the caller. Gives a response where they must first go elsewhere.
 pub(super) async fn admit(route: &Route, call: &mut Call) -> Result<Option<Response>> {
     let access = route.access.ok_or_else(|| Failure::forbidden("This route admits nobody."))?;
-    let caller = match access {
+    // A mistake in the input is reported only to a caller who is admitted.
+    let input = call.read_input(route);
+    let recognised = match access {
         Access::Anonymous => Ok(Caller::Anonymous),
         Access::Client => client_auth::authenticate(call).map(Caller::Client),
-        Access::Token => with_token(route, call).await,
-        Access::Session => match call.signed_in().await? {
-            Some(signed_in) => Ok(Caller::Browser(signed_in.into())),
+        Access::Session => match with_session(call).await? {
+            Some(caller) => Ok(caller),
             None => return to_login(call).map(Some),
         },
+        Access::TokenOrMfaToken if mfa_token(call).is_none() => with_token(route, call).await,
+        Access::Token => with_token(route, call).await,
+        Access::MfaToken | Access::TokenOrMfaToken => with_mfa_token(call).await,
+        Access::Hmac => signature::authenticate(call).await.map(Caller::Signer),
+        Access::Private => with_private_token(call),
     };
     let (limiters, now) = (&call.realm.service.limiters, call.realm.now());
-    call.caller = match (caller, call.realm.address) {
-        (Err(failure), Some(address)) if failure.is_refusal() => {
+    call.caller = match (recognised, call.realm.address) {
+        (Err(failure), Some(address)) if failure.is_refusal() && access.has_own_rate() => {
             return limiters.admit_address(address, now).and(Err(failure));
         }
-        (caller, _) => caller?,
+        (recognised, _) => recognised?,
     };
     if route.style == Style::Page && !is_safe(&call.head.method) && !route.takes_foreign_forms {
         check_form(call)?;
     }
-    if let Some(permission) =
-        route.permission.as_ref().filter(|permission| !call.permissions().allow(permission))
-    {
-        let scope = if access == Access::Token {
-            format!(", and the scope {ADMIN_API}")
-        } else {
-            String::new()
-        };
-        return Err(insufficient_scope(format!("This needs the permission {permission}{scope}.")));
-    }
-    call.read_input(route).map(|()| None)
+    route.needs.iter().try_for_each(|need| need.check(call))?;
+    input.map(|()| None)
 }
 
-impl Call {
-    pub async fn signed_in(&self) -> Result<Option<(Session, User)>> {
-        let Some(session) = self.session().await? else { return Ok(None) };
-        Ok(self.realm.user(&session.user_id).await?.map(|user| (session, user)))
-    }
-
-    pub async fn session(&self) -> Result<Option<Session>> {
-        match self.session_cookie() {
-            Some(cookie) => self.realm.session(cookie).await,
-            None => Ok(None),
-        }
-    }
-
-    pub fn client(&self) -> Result<&Client> {
-        let client = match &self.caller {
-            Caller::Client(client_id) => self.realm.catalog.client(client_id),
-            Caller::Token(token) => self.realm.catalog.client(&token.client_id),
-            _ => None,
-        };
-        client.ok_or_else(|| wrong_access("a client"))
-    }
-
-    pub fn browser(&self) -> Result<&(Session, User)> {
-        if let Caller::Browser(signed_in) = &self.caller {
-            Ok(signed_in)
-        } else {
-            Err(wrong_access("a session"))
-        }
-    }
-
-    pub fn token(&self) -> Result<&ActiveToken> {
-        if let Caller::Token(token) = &self.caller {
-            Ok(token)
-        } else {
-            Err(wrong_access("a token"))
-        }
-    }
-
-    /// A token has them only if it was issued for the admin API.
-    pub fn permissions(&self) -> Permissions {
-        let catalog = &self.realm.catalog;
-        let roles = match &self.caller {
-            Caller::Browser(signed_in) => Some(&signed_in.1.profile.roles),
-            Caller::Token(token)
-                if catalog.apis_addressed_by(&token.scopes).any(|api| api.name == ADMIN_API) =>
-            {
-                match &token.holder {
-                    Some(holder) => Some(&holder.profile.roles),
-                    None => catalog.client(&token.client_id).map(|client| &client.roles),
-                }
-            }
-            _ => None,
-        };
-        roles.map(|roles| catalog.admin_permissions(roles)).unwrap_or_default()
-    }
-
-    /// How a history names the caller.
-    pub fn actor(&self) -> String {
-        match &self.caller {
-            Caller::Anonymous => "(unknown)".into(),
-            Caller::Client(client_id) => client_id.clone(),
-            Caller::Browser(signed_in) => signed_in.1.actor(),
-            Caller::Token(token) => match &token.holder {
-                Some(holder) => format!(
-                    "{} ({}) through {}",
-                    holder.profile.name, holder.user_id, token.client_id
-                ),
-                None => token.client_id.clone(),
-            },
-        }
+impl Access {
+    /// Such callers count against their address only where they fail.
+    pub(super) fn has_own_rate(self) -> bool {
+        matches!(self, Self::Client | Self::Token | Self::Private)
     }
 }
 
 pub fn invalid_token(detail: &'static str) -> Failure {
-    Failure::new(StatusCode::UNAUTHORIZED, "invalid_token", detail)
+    Failure::wrong("invalid_token", detail)
         .advising(Advice::Challenge(r#"Bearer error="invalid_token""#))
 }
 
@@ -151,33 +79,75 @@ pub fn insufficient_scope(detail: String) -> Failure {
         .advising(Advice::Challenge(r#"Bearer error="insufficient_scope""#))
 }
 
+async fn with_session(call: &Call) -> Result<Option<Caller>> {
+    let Some(session) = call.session().await? else { return Ok(None) };
+    Ok(call.realm.user(&session.user_id).await?.map(|user| Caller::Browser((session, user).into())))
+}
+
 async fn with_token(route: &Route, call: &Call) -> Result<Caller> {
-    let in_form = call
-        .params
-        .get("access_token")
-        .filter(|_| route.style == Style::OAuth && !is_safe(&call.head.method));
-    let token = match (bearer_token(&call.head.headers), in_form) {
+    let other = match route.style {
+        Style::Api => api_key(&call.head.headers, call.query()),
+        _ => call
+            .params
+            .get("access_token")
+            .filter(|_| !is_safe(&call.head.method))
+            .map(String::from),
+    };
+    let shown = match (bearer_token(&call.head.headers), other.as_deref()) {
         (Some(_), Some(_)) => {
-            return Err(Failure::invalid("Send the access token in one way only."));
+            return Err(Failure::invalid("Send one access token or API key, in one way only."));
         }
-        (Some(token), None) | (None, Some(token)) => token,
+        (Some(shown), None) | (None, Some(shown)) => shown,
         (None, None) => {
             return Err(
                 invalid_token("This needs an access token.").advising(Advice::Challenge("Bearer"))
             );
         }
     };
-    let active =
-        call.realm.active_token(token).await?.filter(|token| token.kind == TokenKind::Access);
-    let active = active
-        .ok_or_else(|| invalid_token("The access token is unknown, has expired or was revoked."))?;
-    call.realm.service.limiters.admit_client(&call.realm, &active.client_id)?;
-    Ok(Caller::Token(active.into()))
+    let token =
+        call.realm.active_token(shown).await?.filter(|token| token.kind != TokenKind::Refresh);
+    let token =
+        token.ok_or_else(|| invalid_token("The token is unknown, has expired or was revoked."))?;
+    // By the user, or one of them could use up the rate of a client that all share.
+    let counted = token.holder.as_ref().map_or(&token.client_id, |holder| &holder.user_id);
+    call.realm.service.limiters.admit_client(&call.realm, counted)?;
+    Ok(Caller::Token(token.into()))
+}
+
+fn mfa_token(call: &Call) -> Option<&str> {
+    call.input
+        .get("mfaToken")
+        .and_then(|token| token.as_str())
+        .filter(|token| !token.is_empty())
+        .or(call.params.get("mfa_token"))
+}
+
+async fn with_mfa_token(call: &Call) -> Result<Caller> {
+    let mfa_token = mfa_token(call).unwrap_or_default();
+    let held =
+        call.realm.ticket::<PasswordShown>(mfa_token).await?.ok_or_else(Failure::start_again)?;
+    Ok(Caller::HalfSignedIn { user_id: held.user_id, mfa_token: mfa_token.into() })
+}
+
+fn with_private_token(call: &Call) -> Result<Caller> {
+    let (tokens, shown) = (
+        call.realm.service.settings.private_tokens.get(),
+        bearer_token(&call.head.headers).unwrap_or_default(),
+    );
+    let is_known = tokens
+        .iter()
+        .flat_map(|tokens| tokens.accepted())
+        .any(|token| secret::are_equal(token, shown));
+    if is_known {
+        Ok(Caller::Service)
+    } else {
+        Err(invalid_token("This needs the token in Identity.PrivateToken."))
+    }
 }
 
 fn to_login(call: &Call) -> Result<Response> {
     if doorward_web::Caller::of(&call.head.headers) == doorward_web::Caller::Script {
-        return Err(Failure::new(StatusCode::UNAUTHORIZED, "login_required", "Sign in first."));
+        return Err(Failure::wrong("login_required", "Sign in first."));
     }
     let here = call.head.uri.path_and_query().filter(|_| is_safe(&call.head.method));
     Ok(call.lead_to(LOGIN_PATH, &[("next", here.map_or("/", |here| here.as_str()))]))
@@ -191,15 +161,11 @@ fn check_form(call: &Call) -> Result {
     }
     let site = Site { public_url: call.realm.origin().clone(), allowed_origins: Vec::new() };
     if is_cross_site(&call.head.headers, &site)
-        || !secret::are_equal(call.params.get("csrf_token").unwrap_or_default(), &call.form_token())
+        || !secret::are_equal(call.typed("csrf_token"), &call.form_token())
     {
         return Err(Failure::forbidden(
             "The form came from another site, or from an earlier session. Reload the page and try again.",
         ));
     }
     Ok(())
-}
-
-fn wrong_access(wanted: &str) -> Failure {
-    Failure::internal(format_args!("a handler needs {wanted}, which its route does not ask for"))
 }

@@ -47,8 +47,7 @@ impl Call {
     ) -> Result<(Self, Body)> {
         let (mut head, body) = request.into_parts();
         let (address, host) = peer::of(&head, &service.settings.trusted_proxies.get());
-        // Clients and tokens have a rate of their own, and count here only where they fail.
-        if !matches!(route.access, Some(Access::Client | Access::Token)) {
+        if !route.access.is_some_and(Access::has_own_rate) {
             service.limiters.admit_address(address, service.clock.now_ms())?;
         }
         let realm = service
@@ -109,7 +108,7 @@ impl Call {
         Ok(())
     }
 
-    /// Comes after the caller is admitted. Keys are matched in any letter case.
+    /// Keys are matched in any letter case.
     pub(super) fn read_input(&mut self, route: &Route) -> Result {
         let Some(describe) = route.takes else { return Ok(()) };
         let written: Fields = match serde_json::from_slice(
@@ -150,6 +149,11 @@ impl Call {
         self.params
             .get(name)
             .ok_or_else(|| Failure::invalid(format!("The parameter {name} is missing.")))
+    }
+
+    /// A field of a form, empty if it is missing.
+    pub fn typed(&self, name: &str) -> &str {
+        self.params.get(name).unwrap_or_default()
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {

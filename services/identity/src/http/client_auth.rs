@@ -1,8 +1,6 @@
 //! `client_secret_basic`, `client_secret_post`, and public clients.
 
 use axum::http::StatusCode;
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD_NO_PAD;
 use percent_encoding::percent_decode_str;
 
 use super::Call;
@@ -11,7 +9,7 @@ use crate::failure::{Advice, Failure, Result};
 /// Gives the client's id.
 pub(super) fn authenticate(call: &Call) -> Result<String> {
     let (named, posted) = (call.params.get("client_id"), call.params.get("client_secret"));
-    let basic = call.basic_credentials();
+    let basic = doorward_web::basic_credentials(&call.head.headers);
     let (client_id, secrets) = match (&basic, named) {
         (Some(_), _) if posted.is_some() => {
             return Err(Failure::invalid("A client must authenticate in one way only."));
@@ -56,20 +54,6 @@ pub(super) fn authenticate(call: &Call) -> Result<String> {
         return Err(refusal());
     }
     limiters.admit_client(realm, &client_id).map(|()| client_id)
-}
-
-impl Call {
-    pub fn basic_credentials(&self) -> Option<(String, String)> {
-        let (_, encoded) = self
-            .header("authorization")?
-            .split_once(' ')
-            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("basic"))?;
-        let decoded =
-            String::from_utf8(STANDARD_NO_PAD.decode(encoded.trim().trim_end_matches('=')).ok()?)
-                .ok()?;
-        let (name, password) = decoded.split_once(':').unwrap_or((&decoded, ""));
-        Some((name.into(), password.into()))
-    }
 }
 
 fn form_decode(text: &str) -> String {

@@ -3,14 +3,17 @@
 
 mod access;
 mod call;
+mod caller;
 mod client_auth;
 mod cookies;
 mod cors;
 mod limiter;
+mod needs;
 mod openapi;
 mod peer;
 mod render;
 mod route;
+mod signature;
 
 use std::sync::Arc;
 
@@ -21,20 +24,22 @@ use axum::response::Response;
 use axum::routing::{MethodFilter, on};
 use doorward_web::{FormTargets, envelop};
 
-pub use access::{Access, Caller, insufficient_scope};
+pub use access::{Access, insufficient_scope};
 pub use call::Call;
+pub use caller::Caller;
 pub use cors::Cors;
 pub use limiter::Limiters;
+pub use needs::Need;
 pub use openapi::openapi;
 pub use peer::network_of;
 pub use route::{Nothing, Route};
 
 use crate::failure::Result;
-use crate::{Service, account, admin, oauth};
+use crate::{Service, account, admin, api, oauth};
 
 pub fn routes() -> Vec<Route> {
     let mut routes: Vec<Route> =
-        [oauth::routes(), account::routes(), admin::routes(), openapi::routes()]
+        [oauth::routes(), account::routes(), api::routes(), admin::routes(), openapi::routes()]
             .into_iter()
             .flatten()
             .collect();
@@ -42,9 +47,10 @@ pub fn routes() -> Vec<Route> {
     routes
 }
 
-pub fn router(service: Arc<Service>) -> Router {
+pub fn router(service: &Arc<Service>, is_private: bool) -> Router {
     let mut router = Router::new();
-    for route in routes().into_iter().map(Arc::new) {
+    for route in routes().into_iter().filter(|route| route.is_private() == is_private).map(Arc::new)
+    {
         let filter =
             MethodFilter::try_from(route.method.clone()).expect("routes use the usual methods");
         let (path, service) = (route.path.clone(), service.clone());
@@ -100,12 +106,32 @@ mod tests {
     }
 
     #[test]
+    fn every_json_route_for_a_token_or_a_signature_names_a_role_or_a_permission() {
+        let is_open = |route: &Route| {
+            !route.needs.iter().any(|need| matches!(need, Need::Role(_) | Need::Permission(_)))
+        };
+        for route in
+            routes().iter().filter(|route| route.style == route::Style::Api && is_open(route))
+        {
+            assert!(
+                matches!(
+                    route.access,
+                    Some(Access::Anonymous | Access::MfaToken | Access::Private)
+                ),
+                "{}",
+                route.path
+            );
+        }
+    }
+
+    #[test]
     fn every_route_under_admin_needs_a_permission() {
         for route in routes().iter().filter(|route| {
             route.path.starts_with("/admin/oauth/") && route.path != "/admin/oauth/"
         }) {
             assert!(
-                route.permission.is_some() || route.path.ends_with("openapi.json"),
+                matches!(route.needs[..], [Need::Permission(_)])
+                    || route.path.ends_with("openapi.json"),
                 "{}",
                 route.path
             );

@@ -8,7 +8,7 @@ use schemars::generate::SchemaSettings;
 use serde_json::{Value, json};
 
 use super::route::Style;
-use super::{Access, Call, Cors, Route};
+use super::{Access, Call, Cors, Need, Route};
 use crate::failure::Result;
 
 pub(super) fn routes() -> Vec<Route> {
@@ -24,7 +24,9 @@ pub fn openapi() -> Value {
     let (mut requests, mut answers) =
         (settings.clone().into_generator(), settings.for_serialize().into_generator());
     let mut paths = json!({});
-    for route in super::routes().iter().filter(|route| route.summary.is_some()) {
+    for route in
+        super::routes().iter().filter(|route| route.summary.is_some() && !route.is_private())
+    {
         paths[&route.path][route.method.as_str().to_lowercase()] =
             operation(route, &mut requests, &mut answers);
     }
@@ -41,7 +43,13 @@ pub fn openapi() -> Value {
         "paths": paths,
         "components": {
             "schemas": schemas,
-            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}, "client": {"type": "http", "scheme": "basic"}},
+            "securitySchemes": {
+                "token": {"type": "http", "scheme": "bearer"},
+                "client": {"type": "http", "scheme": "basic"},
+                "apiKeyAsUserName": {"type": "http", "scheme": "basic"},
+                "apiKeyInQuery": {"type": "apiKey", "in": "query", "name": "apikey"},
+                "signature": {"type": "apiKey", "in": "header", "name": "X-HMAC-Signature"},
+            },
         },
     })
 }
@@ -74,10 +82,20 @@ fn operation(
         route.path.split('/').filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'));
     let mut parameters: Vec<Value> =
         placeholders.map(|name| json!({"name": name, "in": "path", "required": true, "schema": {"type": "string"}})).collect();
+    let permissions: Vec<_> = route
+        .needs
+        .iter()
+        .filter_map(|need| if let Need::Permission(name) = need { Some(name) } else { None })
+        .collect();
     let mut operation = json!({
+        "x-access": route.access.map(|access| format!("{access:?}")),
+        "x-needs": route.needs.iter().map(Need::describe).collect::<Vec<_>>(),
         "summary": route.summary,
         "security": match route.access {
-            Some(Access::Token) => json!([{"token": route.permission.as_slice()}]),
+            Some(Access::Token) if route.needs.contains(&Need::OwnSignIn) || !permissions.is_empty() || route.style != Style::Api => json!([{"token": permissions}]),
+            Some(Access::Token) => json!([{"token": []}, {"apiKeyAsUserName": []}, {"apiKeyInQuery": []}]),
+            Some(Access::TokenOrMfaToken) => json!([{"token": []}, {}]),
+            Some(Access::Hmac) => json!([{"signature": []}]),
             Some(Access::Client) => json!([{"client": []}]),
             _ => json!([]),
         },

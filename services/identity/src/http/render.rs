@@ -6,6 +6,7 @@ use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use doorward_runtime::correlation;
 use doorward_web::Problem;
+use secrecy::ExposeSecret;
 use serde_json::json;
 
 use super::route::Style;
@@ -24,13 +25,16 @@ pub(super) fn failure(style: Style, mut failure: Failure) -> Response {
             (status, Json(json!({"error": code, "error_description": detail}))).into_response()
         }
         Style::Api => {
-            let body = json!({
+            let mut body = json!({
                 "type": specification_of(status),
                 "title": code,
                 "status": status.as_u16(),
                 "detail": detail,
                 "correlationId": correlation::current(),
             });
+            if let Some(Advice::MfaToken(token)) = &advice {
+                body["MfaToken"] = token.expose_secret().into();
+            }
             (status, [(CONTENT_TYPE, "application/problem+json")], body.to_string()).into_response()
         }
     };

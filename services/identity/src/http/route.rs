@@ -6,7 +6,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::{Access, Call, Cors};
+use super::{Access, Call, Cors, Need};
 use crate::catalog::parse_fields;
 use crate::failure::Result;
 
@@ -19,7 +19,7 @@ pub struct Route {
     pub style: Style,
     /// A route with none refuses everyone.
     pub access: Option<Access>,
-    pub permission: Option<String>,
+    pub needs: Vec<Need>,
     pub cors: Cors,
     /// Whether a page takes posts that lack our form token.
     pub takes_foreign_forms: bool,
@@ -94,8 +94,12 @@ impl Route {
         Self { access: Some(access), ..self }
     }
 
-    pub fn permission(self, permission: String) -> Self {
-        Self { permission: Some(permission), ..self }
+    pub fn needs(self, needs: impl Into<Vec<Need>>) -> Self {
+        Self { needs: needs.into(), ..self }
+    }
+
+    pub fn is_private(&self) -> bool {
+        self.access == Some(Access::Private)
     }
 
     pub fn cors(self, cors: Cors) -> Self {
@@ -120,7 +124,7 @@ impl Route {
             path: path.into(),
             style,
             access: None,
-            permission: None,
+            needs: Vec::new(),
             cors: Cors::None,
             takes_foreign_forms: false,
             summary: None,

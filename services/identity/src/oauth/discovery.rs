@@ -7,7 +7,7 @@ use super::{AUTHORIZE, END_SESSION, INTROSPECT, JWKS, REVOKE, TOKEN, USER_INFO};
 use crate::failure::Result;
 use crate::http::Call;
 
-const CLAIMS: [&str; 15] = [
+const CLAIMS: [&str; 17] = [
     "sub",
     "iss",
     "aud",
@@ -23,6 +23,8 @@ const CLAIMS: [&str; 15] = [
     "email_verified",
     "realm_access",
     "resource_access",
+    "features",
+    "organizations",
 ];
 
 pub async fn metadata(Call { realm, .. }: Call) -> Result<Response> {

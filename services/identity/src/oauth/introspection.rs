@@ -3,6 +3,7 @@
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
+use doorward_realm::ConsentType;
 use serde_json::json;
 
 use crate::failure::{Advice, Failure, Result};
@@ -20,11 +21,24 @@ pub async fn introspect(call: Call) -> Result<Response> {
         return Err(refusal.advising(Advice::Challenge(r#"Basic realm="OAuth clients""#)));
     }
     let inactive = || Ok(Json(json!({"active": false})).into_response());
-    let Some(token) = realm.active_token(call.require("token")?).await? else { return inactive() };
+    let Some(mut token) = realm.active_token(call.require("token")?).await? else {
+        return inactive();
+    };
     let Some(client) = realm.catalog.client(&token.client_id) else { return inactive() };
 
+    // A key is issued to no client. It is for whichever of the realm's own apps it is shown to.
+    let is_key_for_asker =
+        token.kind == TokenKind::ApiKey && asker.consent_type == ConsentType::Implicit;
+    if is_key_for_asker {
+        let apis = realm.catalog.apis.iter().filter(|api| api.clients.contains(&asker.client_id));
+        token.scopes.extend(apis.flat_map(|api| api.scopes.clone()));
+    }
     let mut claims = realm.access_claims(client, &token);
-    if token.client_id != asker.client_id {
+    if is_key_for_asker {
+        let apis = realm.catalog.apis_addressed_by(&token.scopes).map(|api| api.name.as_str());
+        claims["aud"] =
+            apis.filter(|api| *api != asker.client_id).chain([asker.client_id.as_str()]).collect();
+    } else if token.client_id != asker.client_id {
         let apis = realm
             .catalog
             .apis_addressed_by(&token.scopes)
@@ -42,7 +56,7 @@ pub async fn introspect(call: Call) -> Result<Response> {
     }
     claims["active"] = true.into();
     claims["token_type"] =
-        if token.kind == TokenKind::Access { "Bearer" } else { "refresh_token" }.into();
+        if token.kind == TokenKind::Refresh { "refresh_token" } else { "Bearer" }.into();
     Ok(Json(claims).into_response())
 }
 

@@ -60,6 +60,12 @@ pub fn routes() -> Vec<Route> {
     ];
     for method in [Method::GET, Method::POST] {
         routes.extend([
+            Route::page(method.clone(), "/oauth2/authorize", authorize::authorize)
+                .access(Anonymous)
+                .taking_foreign_forms(),
+            Route::oauth(method.clone(), "/oauth2/userinfo", user_info::user_info)
+                .access(Token)
+                .cors(Cors::Clients),
             Route::page(method.clone(), AUTHORIZE, authorize::authorize)
                 .access(Anonymous)
                 .taking_foreign_forms(),

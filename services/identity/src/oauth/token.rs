@@ -23,7 +23,7 @@ pub async fn token(call: Call) -> Result<Response> {
     if !client.may_use(grant) {
         return Err(Failure::refused("unauthorized_client", "The client may not use this grant."));
     }
-    let Issued { access_token, access, refresh_token, id_token } = match grant {
+    let Issued { access_token, access, refresh_token, id_token, .. } = match grant {
         GrantType::AuthorizationCode => {
             let (redirect_uri, code_verifier) =
                 (params.get("redirect_uri"), params.get("code_verifier"));

@@ -40,6 +40,6 @@ impl LogoutNotice {
         });
         let token = realm.sign(client.signing_algorithm, TokenType::Logout, &claims);
         let token = token.map_err(|failure| Undelivered::ForNow(failure.to_string()))?;
-        send(with_form(realm.service.outbox.http.post(address), &[("logout_token", &token)])).await
+        send(with_form(realm.service.outbox.post(address), &[("logout_token", &token)])).await
     }
 }

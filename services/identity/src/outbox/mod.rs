@@ -2,6 +2,9 @@
 //! arrives or expires. One can arrive twice, if a replica dies just after sending it.
 
 mod logout;
+mod mail;
+mod preview;
+mod sms;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,12 +17,16 @@ use tokio::sync::{Notify, Semaphore};
 use tokio::time::timeout;
 
 pub use logout::LogoutNotice;
+pub use mail::Mail;
+pub use sms::Sms;
 
 use crate::Service;
 use crate::database::{Statement, sql};
 use crate::failure::{Failure, Result};
 use crate::realm::Realm;
 
+/// Of a code that is sent, and so of its message.
+pub const CODE_LIFE: Duration = Duration::from_secs(10 * 60);
 const MAX_AT_ONCE: usize = 16;
 const TIME_TO_SEND: Duration = Duration::from_secs(10);
 /// After this, another replica takes over a message whose sender has said nothing.
@@ -30,11 +37,17 @@ const POLL: Duration = Duration::from_secs(1);
 pub struct Outbox {
     news: Notify,
     http: Client,
+    /// For plain http, which is for addresses nearby that a proxy would not reach.
+    direct: Client,
+    previews: preview::Previews,
 }
 
 #[derive(Deserialize, Serialize)]
 pub enum Message {
     Logout(LogoutNotice),
+    Mail(Mail),
+    MailedCode(Mail),
+    Sms(Sms),
 }
 
 /// Why a message did not arrive. It never quotes the message or the answer.
@@ -54,9 +67,18 @@ struct Claimed {
 
 impl Outbox {
     pub fn new() -> Result<Self> {
-        let http =
-            Client::builder().redirect(redirect::Policy::none()).pool_idle_timeout(POLL).build();
-        Ok(Self { news: Notify::new(), http: http.map_err(Failure::internal)? })
+        let builder =
+            || Client::builder().redirect(redirect::Policy::none()).pool_idle_timeout(POLL);
+        Ok(Self {
+            news: Notify::new(),
+            http: builder().build().map_err(Failure::internal)?,
+            direct: builder().no_proxy().tls_certs_only([]).build().map_err(Failure::internal)?,
+            previews: preview::Previews::default(),
+        })
+    }
+
+    fn post(&self, address: &str) -> RequestBuilder {
+        if address.starts_with("http:") { &self.direct } else { &self.http }.post(address)
     }
 
     pub fn wake(&self) {
@@ -82,19 +104,33 @@ impl Realm {
 impl Message {
     fn life(&self) -> Duration {
         match self {
-            Self::Logout(_) => Duration::from_secs(24 * 60 * 60),
+            Self::Logout(_) | Self::Mail(_) => Duration::from_secs(24 * 60 * 60),
+            Self::MailedCode(_) | Self::Sms(_) => CODE_LIFE,
         }
     }
 
     fn kind(&self) -> &'static str {
         match self {
             Self::Logout(_) => "logout",
+            Self::Mail(_) | Self::MailedCode(_) => "mail",
+            Self::Sms(_) => "sms",
         }
     }
 
     async fn deliver(&self, realm: &Realm) -> std::result::Result<(), Undelivered> {
-        match self {
-            Self::Logout(notice) => notice.deliver(realm).await,
+        let settings = realm.service.settings.messages.get();
+        match (self, &settings.mail, &settings.sms) {
+            (Self::Logout(notice), ..) => notice.deliver(realm).await,
+            (Self::Mail(mail) | Self::MailedCode(mail), Some(server), _) => {
+                mail.deliver(realm, server).await
+            }
+            (Self::Mail(mail) | Self::MailedCode(mail), None, _) => realm.preview(mail.clone()),
+            (Self::Sms(sms), _, Some(gateway)) => sms.deliver(realm, gateway).await,
+            (Self::Sms(Sms { to, text }), _, None) => realm.preview(Mail {
+                to: to.clone(),
+                subject: "Text message".into(),
+                text: text.clone(),
+            }),
         }
     }
 }

@@ -47,11 +47,14 @@ impl Turn {
 
     /// Takes as long where there is no hash to compare with.
     pub async fn verify(&self, password: &str, stored: Option<String>) -> Result<bool> {
-        let verify = move |password: &str| match stored.as_deref().map(PasswordHash::new) {
-            Some(Ok(stored)) => {
-                Argon2::default().verify_password(normal(password).as_bytes(), &stored).is_ok()
+        let verify = move |password: &str| match stored {
+            Some(stored) if bcrypt_cost(&stored).is_some() => {
+                bcrypt::verify(password, &stored).unwrap_or(false)
             }
-            _ => std::hint::black_box(hash(password)).is_ok_and(|_| false),
+            Some(stored) => PasswordHash::new(&stored).is_ok_and(|stored| {
+                Argon2::default().verify_password(normal(password).as_bytes(), &stored).is_ok()
+            }),
+            None => std::hint::black_box(hash(password)).is_ok_and(|_| false),
         };
         self.run(password, verify).await
     }
@@ -69,6 +72,15 @@ impl Turn {
         };
         tokio::task::spawn_blocking(work).await.map_err(Failure::internal)
     }
+}
+
+/// `None` for anything but a bcrypt hash.
+pub fn bcrypt_cost(text: &str) -> Option<u32> {
+    let rest = ["$2a$", "$2b$", "$2y$"].iter().find_map(|version| text.strip_prefix(version))?;
+    let (cost, hash) = rest.split_once('$')?;
+    let is_hash = hash.len() == 53
+        && hash.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"./".contains(&byte));
+    cost.parse().ok().filter(|_| is_hash)
 }
 
 fn hash(password: &str) -> Result<String> {

@@ -1,11 +1,18 @@
 //! Users, and all that belongs to one.
 
+mod api_keys;
 mod audit;
 mod consents;
 mod declared;
+mod email;
+mod factors;
 mod hasher;
+mod mails;
 mod passwords;
+mod registration;
+mod reset;
 mod sessions;
+mod standing;
 mod tickets;
 
 use doorward_realm::{Definition, Profile, USER_ID_PREFIX, fold};
@@ -13,10 +20,14 @@ use doorward_session::random_hex;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+pub use api_keys::ApiKey;
 pub use consents::Consent;
+pub use factors::{Factor, FactorKind, Proof};
 pub use hasher::Hasher;
-pub use passwords::{PASSWORD_RULE, PasswordHash};
+pub use mails::verified_address;
+pub use passwords::PasswordHash;
 pub use sessions::Session;
+pub use standing::{MFA, PasswordShown, Standing};
 pub use tickets::Ticket;
 
 use crate::catalog::{changed_fields, to_fields};
@@ -26,6 +37,8 @@ use crate::realm::Realm;
 
 /// The actor in a history, for what the settings declare.
 pub const SETTINGS: &str = "(settings)";
+/// For what anyone can cause.
+pub const UNKNOWN: &str = "(unknown)";
 
 #[derive(Clone, Deserialize)]
 pub struct User {
@@ -35,6 +48,7 @@ pub struct User {
     pub declared: Option<Profile>,
     pub password_hash: Option<String>,
     pub epoch: u64,
+    pub wants_second_factor_since: Option<u64>,
 }
 
 /// When and how someone proved who they are.
@@ -108,10 +122,11 @@ impl Realm {
             declared: None,
             password_hash: password.map(|hash| hash.0),
             epoch: 0,
+            wants_second_factor_since: None,
         };
         let (profile, mut transaction) = (&user.profile, self.database().begin().await?);
         sql!(
-            "INSERT INTO users VALUES ($1, $2, $3, $4, 1, $5, NULL, $6, 0, $7)",
+            "INSERT INTO users VALUES ($1, $2, $3, $4, 1, $5, NULL, $6, 0, $7, NULL)",
             user.id,
             self.name(),
             fold(&profile.name),
@@ -147,7 +162,7 @@ impl<'a> Account<'a> {
         .run(&mut self.transaction)
         .await?;
         (self.user.profile, self.user.version) = (profile, self.user.version + 1);
-        if !self.user.profile.enabled {
+        if !self.user.profile.enabled || self.user.profile.machine {
             self.end_everything(None).await?;
         }
         self.record("Changed", Value::from(change)).await
@@ -160,15 +175,34 @@ impl<'a> Account<'a> {
         self.commit().await.map(drop)
     }
 
-    /// Every token, every sign-in that is under way, and every session but the `spared` one.
-    pub async fn end_everything(&mut self, spared: Option<&str>) -> Result {
+    /// The parts of the profile that are the user's own to change. An empty one is removed.
+    pub async fn change_details(
+        &mut self,
+        display_name: Option<&str>,
+        phone_number: Option<&str>,
+    ) -> Result {
+        let (mut profile, filled) = (self.user.profile.clone(), |text: &str| {
+            Some(text.trim().to_owned()).filter(|text| !text.is_empty())
+        });
+        profile.display_name = display_name.map_or(profile.display_name, filled);
+        profile.phone_number = phone_number.map_or(profile.phone_number, filled);
+        self.save(profile).await
+    }
+
+    /// Every session, token and sign-in that is under way, but for the `spared` one.
+    pub async fn end_everything(&mut self, spared: Option<&Standing>) -> Result {
+        let spared = spared.map_or("", Standing::key);
         self.end_sessions_except(spared).await?;
-        for text in [
-            "DELETE FROM grants WHERE user_id = $1",
-            "DELETE FROM tickets WHERE user_id = $1",
-            "UPDATE users SET epoch = epoch + 1 WHERE id = $1",
+        for statement in [
+            sql!(
+                "DELETE FROM grants WHERE user_id = $1 AND id <> $2 AND COALESCE(session_id, id) <> $2",
+                self.user.id,
+                spared
+            ),
+            sql!("DELETE FROM tickets WHERE user_id = $1", self.user.id),
+            sql!("UPDATE users SET epoch = epoch + 1 WHERE id = $1", self.user.id),
         ] {
-            sql!(text, self.user.id).run(&mut self.transaction).await?;
+            statement.run(&mut self.transaction).await?;
         }
         self.user.epoch += 1;
         Ok(())
@@ -186,6 +220,12 @@ impl<'a> Account<'a> {
             self.realm.service.outbox.wake();
         }
         Ok(self.user)
+    }
+}
+
+impl Authentication {
+    pub fn new(at: u64, methods: &[&str]) -> Self {
+        Self { at, methods: methods.iter().map(|&method| method.into()).collect() }
     }
 }
 

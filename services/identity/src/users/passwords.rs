@@ -2,66 +2,94 @@
 
 use std::time::Duration;
 
-use axum::http::StatusCode;
 use doorward_realm::fold;
 use serde_json::json;
 use tokio::time::{Instant, sleep_until};
 
-use super::Account;
+use super::hasher::bcrypt_cost;
+use super::{Account, Standing, UNKNOWN, User};
 use crate::database::sql;
 use crate::failure::{Failure, Result};
-use crate::http::network_of;
 use crate::realm::Realm;
 use crate::throttle::Throttle;
 
-pub const PASSWORD_RULE: &str = "8 to 200 characters, with a digit, a lower-case letter, an upper-case letter and another character.";
+const MAX_LENGTH: usize = 200;
+/// Each step doubles the time, and beyond this one hash would hold up other sign-ins for seconds.
+const MAX_BCRYPT_COST: u32 = 14;
 /// Every wrong guess takes this long, so that what differs between users does not show.
-const TIME_OF_A_REFUSAL: Duration = Duration::from_millis(400);
+pub(super) const TIME_OF_A_REFUSAL: Duration = Duration::from_millis(500);
 
 pub struct PasswordHash(pub(super) String);
 
+impl PasswordHash {
+    /// One from another system. It becomes Argon2id at the user's next sign-in.
+    pub fn import(bcrypt: &str) -> Result<Self> {
+        match bcrypt_cost(bcrypt) {
+            Some(4..=MAX_BCRYPT_COST) => Ok(Self(bcrypt.into())),
+            _ => Err(Failure::invalid(
+                "An imported hash must be bcrypt ($2a$, $2b$ or $2y$) with a cost from 4 to 14.",
+            )),
+        }
+    }
+}
+
 impl Realm {
+    pub fn password_rule(&self) -> String {
+        let rule = self.settings.password_rule;
+        let kinds =
+            ", with a digit, a lower-case letter, an upper-case letter and a special character";
+        format!(
+            "{} to {MAX_LENGTH} characters{}.",
+            rule.min_length,
+            if rule.needs_all_kinds { kinds } else { "" }
+        )
+    }
+
     /// For a password that someone chooses now.
     pub async fn hash_new_password(&self, password: &str) -> Result<PasswordHash> {
         let kinds: [fn(char) -> bool; 4] =
             [char::is_numeric, char::is_lowercase, char::is_uppercase, |c| !c.is_alphanumeric()];
-        if !(8..=200).contains(&password.chars().count())
-            || !kinds.iter().all(|kind| password.contains(kind))
+        let (rule, has_all_kinds) =
+            (self.settings.password_rule, kinds.iter().all(|kind| password.contains(kind)));
+        if !(rule.min_length..=MAX_LENGTH).contains(&password.chars().count())
+            || (rule.needs_all_kinds && !has_all_kinds)
         {
             return Err(Failure::refused(
                 "weak_password",
-                format!("A password needs {PASSWORD_RULE}"),
+                format!("A password needs {}", self.password_rule()),
             ));
         }
-        self.hash_given_password(password).await
+        self.service.hasher.turn().await?.hash(password).await.map(PasswordHash)
     }
 
-    /// For one from the secrets, which the operator has chosen.
-    pub async fn hash_given_password(&self, password: &str) -> Result<PasswordHash> {
-        self.service.hasher.turn().await?.hash(password).await.map(PasswordHash)
+    /// For a secret of the operator's: a password, to which no rule applies, or a hash to import.
+    pub async fn hash_given_password(&self, secret: &str) -> Result<PasswordHash> {
+        match bcrypt_cost(secret) {
+            Some(_) => PasswordHash::import(secret),
+            None => self.service.hasher.turn().await?.hash(secret).await.map(PasswordHash),
+        }
     }
 
     /// An unknown name and a wrong password get the same answer, after the same time.
     pub async fn check_password(&self, name: &str, password: &str) -> Result<Account<'_>> {
         // Counted in turn, so that a burst of right passwords does not lock their owner out.
         let turn = self.service.hasher.turn().await?;
-        let (refuse_at, by_name, by_address) = (
-            Instant::now() + TIME_OF_A_REFUSAL,
-            self.guesses_for(name),
-            self.guesses_from_caller(),
-        );
-        self.count(&by_address).await?;
-        let is_last = self.count(&by_name).await?;
+        let refuse_at = Instant::now() + TIME_OF_A_REFUSAL;
+        let (by_name, by_address) = (self.guesses_for(name), self.guesses_from_caller());
+        self.count(&by_address, self.database()).await?;
+        let is_last = self.count(&by_name, self.database()).await?;
 
         let user = self.user_called(name).await?;
-        let is_right = turn
-            .verify(password, user.as_ref().and_then(|user| user.password_hash.clone()))
-            .await?;
-        if let Some(user) = user.as_ref().filter(|user| is_right && user.profile.enabled) {
-            let mut transaction = self.database().begin().await?;
-            by_address.refund().run(&mut transaction).await?;
-            by_name.clear().run(&mut transaction).await?;
-            transaction.commit().await?;
+        let stored = user.as_ref().and_then(|user| user.password_hash.clone());
+        let is_imported = stored.as_deref().and_then(bcrypt_cost).is_some();
+        let is_right = turn.verify(password, stored).await?;
+        if let Some(user) =
+            user.as_ref().filter(|user| is_right && user.profile.enabled && !user.profile.machine)
+        {
+            let upgraded = if is_imported { Some(turn.hash(password).await?) } else { None };
+            self.note_right_password(user, upgraded, [by_address.refund(), by_name.clear()])
+                .await?;
+            // The password may have been reset while it was being checked.
             if let Some(account) =
                 self.lock(&user.id).await?.filter(|account| account.user.epoch == user.epoch)
             {
@@ -70,51 +98,64 @@ impl Realm {
         }
         drop(turn);
         if let Some(user) = user {
-            let action = if is_last { "LockedOut" } else { "PasswordRefused" };
-            self.audit(&user.id, "(unknown)", action, json!({})).run(self.database()).await?;
+            self.audit(
+                &user.id,
+                UNKNOWN,
+                if is_last { "LockedOut" } else { "PasswordRefused" },
+                json!({}),
+            )
+            .run(self.database())
+            .await?;
         }
-        tracing::warn!(realm = self.name(), scheme = "password", "authentication failed");
-        metrics::counter!("doorward_identity_sign_ins_total", "outcome" => "refused").increment(1);
+        self.note_refusal("password");
         sleep_until(refuse_at).await;
-        Err(Failure::new(
-            StatusCode::UNAUTHORIZED,
-            "invalid_credentials",
-            "The name or the password is not right.",
-        ))
+        Err(Failure::wrong("invalid_credentials", "The name or the password is not right."))
+    }
+
+    pub(super) fn note_refusal(&self, scheme: &str) {
+        tracing::warn!(realm = self.name(), scheme, "authentication failed");
+        metrics::counter!("doorward_identity_sign_ins_total", "outcome" => "refused").increment(1);
+    }
+
+    async fn note_right_password(
+        &self,
+        user: &User,
+        upgraded: Option<String>,
+        counts: [crate::database::Statement; 2],
+    ) -> Result {
+        let upgrade = upgraded.map(|hash| {
+            sql!(
+                "UPDATE users SET password_hash = $3 WHERE id = $1 AND password_hash = $2",
+                user.id,
+                user.password_hash,
+                hash
+            )
+        });
+        let mut transaction = self.database().begin().await?;
+        for statement in upgrade.into_iter().chain(counts) {
+            statement.run(&mut transaction).await?;
+        }
+        transaction.commit().await
     }
 
     /// By what was typed and not by the user, or a lock-out would show which names are one person.
     fn guesses_for(&self, name: &str) -> Throttle {
-        let rates = self.service.settings.rates;
-        self.throttle("password", &fold(name), rates.lockout_attempts, rates.lockout)
-    }
-
-    fn guesses_from_caller(&self) -> Throttle {
-        let (rates, network) = (self.service.settings.rates, self.address.map(network_of));
-        self.throttle(
-            "address",
-            &format!("{network:?}"),
-            rates.address_lockout_attempts,
-            rates.lockout,
-        )
+        self.lockout("password", &fold(name))
     }
 }
 
 impl Account<'_> {
     /// Whoever knew the old password loses what they got with it.
-    pub async fn set_password(
-        &mut self,
-        hash: PasswordHash,
-        spared_session: Option<&str>,
-    ) -> Result {
+    pub async fn set_password(&mut self, hash: PasswordHash, spared: Option<&Standing>) -> Result {
         sql!("UPDATE users SET password_hash = $2 WHERE id = $1", self.user.id, hash.0)
             .run(&mut self.transaction)
             .await?;
         self.user.password_hash = Some(hash.0);
-        self.end_everything(spared_session).await?;
+        self.end_everything(spared).await?;
         for name in self.user.profile.email.iter().chain([&self.user.profile.name]) {
             self.realm.guesses_for(name).clear().run(&mut self.transaction).await?;
         }
-        self.record("PasswordChanged", json!({})).await
+        self.record("PasswordChanged", json!({})).await?;
+        self.notify("Your password was changed").await
     }
 }

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::{Account, Authentication};
 use crate::database::{Json, sql};
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::outbox::{LogoutNotice, Message};
 use crate::realm::Realm;
 
@@ -18,6 +18,8 @@ pub struct Session {
     pub id: String,
     pub user_id: String,
     pub authentication: Authentication,
+    /// Its User-Agent.
+    pub browser: String,
 }
 
 #[derive(Deserialize)]
@@ -37,6 +39,12 @@ impl Realm {
         .await
     }
 
+    /// The newest hundred.
+    pub async fn sessions(&self, user_id: &str) -> Result<Vec<Session>> {
+        let text = "SELECT * FROM sessions WHERE user_id = $1 AND expires_at > $2 ORDER BY created_at DESC LIMIT 100";
+        sql!(text, user_id, self.now()).all(self.database()).await
+    }
+
     pub async fn sign_out(&self, session: &Session) -> Result {
         let Some(mut account) = self.lock(&session.user_id).await? else { return Ok(()) };
         if account.end_session(&session.id).await? {
@@ -52,17 +60,18 @@ impl Account<'_> {
         &mut self,
         methods: &[&str],
         browser: &str,
-        earlier: Option<&Session>,
+        earlier_cookie: &str,
     ) -> Result<String> {
         let (realm, cookie) = (self.realm, random_token());
-        let authentication = Authentication {
-            at: realm.now(),
-            methods: methods.iter().map(|&method| method.into()).collect(),
-        };
-        let id = match earlier {
-            Some(earlier) if self.has_session(&earlier.id).await? => earlier.id.clone(),
-            _ => random_hex(),
-        };
+        let authentication = Authentication::new(realm.now(), methods);
+        let earlier = sql!(
+            "SELECT id FROM sessions WHERE hash = $1 AND user_id = $2 AND expires_at > $3",
+            realm.hash("session", earlier_cookie),
+            self.user.id,
+            realm.now()
+        );
+        let id: String =
+            earlier.column(&mut self.transaction).await?.pop().unwrap_or_else(random_hex);
         sql!(
             "INSERT INTO sessions VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (id) DO UPDATE SET \
              hash = excluded.hash, authentication_json = excluded.authentication_json, expires_at = excluded.expires_at",
@@ -120,11 +129,19 @@ impl Account<'_> {
         Ok(session.run(&mut self.transaction).await? > 0)
     }
 
-    pub(super) async fn end_sessions_except(&mut self, spared: Option<&str>) -> Result {
+    /// For a browser that is lost: its refresh tokens end too.
+    pub async fn revoke_session(&mut self, id: &str) -> Result {
+        sql!("DELETE FROM grants WHERE session_id = $1 AND user_id = $2", id, self.user.id)
+            .run(&mut self.transaction)
+            .await?;
+        if self.end_session(id).await? { Ok(()) } else { Err(Failure::not_found("session")) }
+    }
+
+    pub(super) async fn end_sessions_except(&mut self, spared: &str) -> Result {
         let ids: Vec<String> = sql!("SELECT id FROM sessions WHERE user_id = $1", self.user.id)
             .column(&mut self.transaction)
             .await?;
-        for id in ids.iter().filter(|id| Some(id.as_str()) != spared) {
+        for id in ids.iter().filter(|id| *id != spared) {
             self.end_session(id).await?;
         }
         Ok(())

@@ -8,7 +8,8 @@ use doorward_policy::{AccessToken, AmbiguousPath, Terms, host_name};
 use doorward_proto::refresh::v1::ValidToken;
 use doorward_proto::{Identity, Session};
 use doorward_web::{
-    Caller, Problem, bearer_token, is_cross_site, login_url, redirect, with_cookies,
+    Caller, Problem, basic_credentials, is_cross_site, login_url, machine_credential, redirect,
+    with_cookies,
 };
 use url::Url;
 
@@ -59,8 +60,10 @@ impl Edge {
                 Err(_) if is_public => Resolved::default(),
                 Err(status) => return Err(Problem::from(status).into()),
             };
-        let mut machine = None;
-        let admitted = match (&session, bearer_token(asked.headers)) {
+        let (mut machine, query) =
+            (None, asked.target.split_once('?').map_or("", |(_, query)| query));
+        let credential = machine_credential(asked.headers, query);
+        let admitted = match (&session, credential.as_deref()) {
             (Some(session), _) if !self.is_forged(terms, asked, session) => {
                 self.admit(guard, terms, asked, Holder::Session(session)).await
             }
@@ -74,6 +77,13 @@ impl Edge {
                 "The request was not accepted",
             )
             .because("It came from another site, or lacks the session's X-XSRF-TOKEN.")),
+            // A browser that has been given a key as a user name sends it by itself, like a cookie.
+            (None, Some(_))
+                if basic_credentials(asked.headers).is_some()
+                    && self.is_cross_site_action(asked) =>
+            {
+                Err(Problem::cross_site().in_json())
+            }
             (None, Some(token)) => match self.bearers.validate(token).await {
                 Ok(valid) => {
                     self.admit(guard, terms, asked, Holder::Machine(token, machine.insert(valid)))
@@ -82,20 +92,15 @@ impl Edge {
                 Err(problem) => Err(problem),
             },
             (None, None) => {
-                let navigates =
-                    asked.method.is_safe() && Caller::of(asked.headers) == Caller::Navigation;
+                let is_navigation = Caller::of(asked.headers) == Caller::Navigation;
                 let login = login_url(&self.site, &self.public_address(asked));
                 let problem = Problem::not_authenticated()
                     .with_challenge("Bearer")
                     .with_action("Login", login.clone());
-                let problem = if Caller::of(asked.headers) == Caller::Navigation {
-                    problem
-                } else {
-                    problem.in_json()
-                };
+                let problem = if is_navigation { problem } else { problem.in_json() };
                 return Err(Refusal {
                     problem,
-                    login: navigates.then(|| login.into()),
+                    login: (is_navigation && asked.method.is_safe()).then(|| login.into()),
                     set_cookies,
                 });
             }
@@ -135,20 +140,25 @@ impl Edge {
         Ok(identity_headers::of(identity, &guard.policies, &access_token, &identity_token))
     }
 
-    /// A WebSocket opens with a GET, but can then act, and its opening can carry no header of the page's.
     fn is_forged(&self, terms: &Terms, asked: &Asked<'_>, session: &Session) -> bool {
-        let opens_socket = ["upgrade", "sec-websocket-key", "sec-websocket-version"]
-            .iter()
-            .any(|name| asked.headers.contains_key(*name));
         let shows_token = || {
             let shown = asked.headers.get("x-xsrf-token");
             shown.is_some_and(|shown| {
                 verify_slices_are_equal(shown.as_bytes(), xsrf_token(session).as_bytes()).is_ok()
             })
         };
-        let is_unsafe = !asked.method.is_safe();
-        ((is_unsafe || opens_socket) && is_cross_site(asked.headers, &self.site))
-            || (is_unsafe && terms.needs_xsrf_token && !shows_token())
+        self.is_cross_site_action(asked)
+            || (!asked.method.is_safe() && terms.needs_xsrf_token && !shows_token())
+    }
+
+    /// A WebSocket opens with a GET, but can then act, and its opening can carry no header of the page's.
+    fn is_cross_site_action(&self, asked: &Asked<'_>) -> bool {
+        let opens_socket = || {
+            ["upgrade", "sec-websocket-key", "sec-websocket-version"]
+                .iter()
+                .any(|name| asked.headers.contains_key(*name))
+        };
+        (!asked.method.is_safe() || opens_socket()) && is_cross_site(asked.headers, &self.site)
     }
 
     /// The request's host only picks among the configured origins; an unknown one means our own.

@@ -14,7 +14,7 @@ use axum::response::{IntoResponse, Response};
 use doorward_config::GuardSettings;
 use doorward_runtime::correlation;
 use doorward_session::SessionId;
-use doorward_web::{Problem, pass_through, with_cookies};
+use doorward_web::{Problem, api_key, bearer_token, pass_through, with_cookies, without_api_key};
 use http_body_util::BodyExt;
 use hyper::upgrade::OnUpgrade;
 use hyper_util::client::legacy::Client;
@@ -131,7 +131,12 @@ impl ReverseProxy {
             .extensions
             .remove::<OnUpgrade>()
             .filter(|_| forwarding::is_websocket(&head.headers));
-        if machine.is_some() && terms.access_token.is_none() {
+        let shows_key = api_key(&head.headers, "").is_some();
+        if shows_key
+            || (machine.is_some()
+                && terms.access_token.is_none()
+                && bearer_token(&head.headers).is_some())
+        {
             head.headers.remove(AUTHORIZATION);
         }
         let client = forwarding::Client {
@@ -141,7 +146,7 @@ impl ReverseProxy {
             scheme: site.public_url.scheme(),
         };
         forwarding::prepare_request(&mut head.headers, &client, identity);
-        let Ok(uri) = format!("http://{upstream}{target}").parse() else {
+        let Ok(uri) = format!("http://{upstream}{}", without_api_key(&target)).parse() else {
             return Problem::bad_request("The address is not valid.").into_response();
         };
         (head.uri, head.version) = (uri, Version::HTTP_11);

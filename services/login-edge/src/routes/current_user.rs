@@ -5,9 +5,9 @@ use std::sync::Arc;
 use axum::Json;
 use axum::extract::State;
 use axum::http::header::ORIGIN;
-use axum::http::{HeaderMap, Method};
+use axum::http::{HeaderMap, Method, Uri};
 use axum::response::{IntoResponse, Response};
-use doorward_web::{Problem, bearer_token, identity_json, with_cookies};
+use doorward_web::{Problem, identity_json, machine_credential, with_cookies};
 
 use crate::Edge;
 use crate::cookies::Jar;
@@ -17,20 +17,24 @@ use crate::resolver::Resolved;
 pub async fn current_user(
     State(edge): State<Arc<Edge>>,
     method: Method,
+    uri: Uri,
     headers: HeaderMap,
 ) -> Response {
     let mut response = match method {
         Method::OPTIONS => preflight_answer(&headers),
-        _ => describe(&edge, &headers).await.map_err(Problem::in_json).into_response(),
+        _ => describe(&edge, &headers, uri.query().unwrap_or_default())
+            .await
+            .map_err(Problem::in_json)
+            .into_response(),
     };
     share_with_allowed_origin(&edge.site, headers.get(ORIGIN), response.headers_mut());
     response
 }
 
-async fn describe(edge: &Edge, headers: &HeaderMap) -> Result<Response, Problem> {
-    if let Some(token) = bearer_token(headers) {
+async fn describe(edge: &Edge, headers: &HeaderMap, query: &str) -> Result<Response, Problem> {
+    if let Some(token) = machine_credential(headers, query) {
         return Ok(
-            Json(identity_json(edge.bearers.validate(token).await?.identity())).into_response()
+            Json(identity_json(edge.bearers.validate(&token).await?.identity())).into_response()
         );
     }
     let jar = Jar::of(headers);

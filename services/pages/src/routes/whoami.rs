@@ -4,29 +4,31 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::State;
-use axum::http::HeaderMap;
+use axum::http::{HeaderMap, Uri};
 use doorward_policy::names::AUTHENTICATED;
-use doorward_web::{Params, Problem, bearer_token, identity_json, validate_bearer};
+use doorward_web::{Params, Problem, identity_json, machine_credential, validate_bearer};
 use serde_json::{Value, json};
 
 use crate::Pages;
 
 pub async fn whoami(
     State(pages): State<Arc<Pages>>,
+    uri: Uri,
     headers: HeaderMap,
     params: Result<Params, Problem>,
 ) -> Result<Json<Value>, Problem> {
-    describe(&pages, &headers, params).await.map(Json).map_err(Problem::in_json)
+    describe(&pages, &uri, &headers, params).await.map(Json).map_err(Problem::in_json)
 }
 
 async fn describe(
     pages: &Pages,
+    uri: &Uri,
     headers: &HeaderMap,
     params: Result<Params, Problem>,
 ) -> Result<Value, Problem> {
-    let token = bearer_token(headers)
+    let token = machine_credential(headers, uri.query().unwrap_or_default())
         .ok_or_else(|| Problem::not_authenticated().with_challenge("Bearer"))?;
-    let valid = validate_bearer(&pages.token_refresh, token).await?;
+    let valid = validate_bearer(&pages.token_refresh, &token).await?;
     let identity = valid.identity.unwrap_or_default();
 
     let policies = pages.policies.get();

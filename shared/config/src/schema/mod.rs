@@ -164,6 +164,19 @@ pub(crate) const KEYS: &[(&str, Shape)] = &[
     ("Identity.LockoutAttempts", Shape::Text),
     ("Identity.AddressLockoutAttempts", Shape::Text),
     ("Identity.LockoutMinutes", Shape::Text),
+    ("Identity.PrivateToken", Shape::Secret),
+    ("Identity.Smtp", Shape::Text),
+    ("Identity.SmtpStartTls", Shape::Text),
+    ("Identity.SmtpUser", Shape::Text),
+    ("Identity.SmtpPassword", Shape::Secret),
+    ("Identity.SmtpCaFile", Shape::Text),
+    ("Identity.MailFrom", Shape::Text),
+    ("Identity.SmsKind", Shape::Text),
+    ("Identity.SmsUrl", Shape::Text),
+    ("Identity.SmsAccount", Shape::Text),
+    ("Identity.SmsFrom", Shape::Text),
+    ("Identity.SmsToken", Shape::Secret),
+    ("Identity.SmsPrefixes", Shape::List),
 ];
 
 /// The keys that a running service takes over. It also rereads the files that other keys name.
@@ -194,6 +207,19 @@ pub(crate) const RELOADED: &[&str] = &[
     "Identity.DatabasePassword",
     "Identity.Keys",
     "Identity.Realms",
+    "Identity.PrivateToken",
+    "Identity.Smtp",
+    "Identity.SmtpStartTls",
+    "Identity.SmtpUser",
+    "Identity.SmtpPassword",
+    "Identity.SmtpCaFile",
+    "Identity.MailFrom",
+    "Identity.SmsKind",
+    "Identity.SmsUrl",
+    "Identity.SmsAccount",
+    "Identity.SmsFrom",
+    "Identity.SmsToken",
+    "Identity.SmsPrefixes",
 ];
 
 /// The key as the schema spells it.

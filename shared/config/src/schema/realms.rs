@@ -13,6 +13,13 @@ pub(crate) const REALM_FIELDS: Fields = &[
     ("Scopes", Shape::Records(SCOPE_FIELDS)),
     ("Apis", Shape::Records(API_FIELDS)),
     ("Users", Shape::Records(USER_FIELDS)),
+    ("Organizations", Shape::Records(ORGANIZATION_FIELDS)),
+    ("Upstreams", Shape::Records(UPSTREAM_FIELDS)),
+    ("Signers", Shape::Records(SIGNER_FIELDS)),
+    ("Registration", Shape::Flag),
+    ("MfaRequired", Shape::Flag),
+    ("PasswordMinLength", Shape::Number),
+    ("PasswordNeedsAllKinds", Shape::Flag),
 ];
 
 const CLIENT_FIELDS: Fields = &[
@@ -51,12 +58,39 @@ const USER_FIELDS: Fields = &[
     ("DisplayName", Shape::Text),
     ("Email", Shape::Text),
     ("EmailVerified", Shape::Flag),
+    ("PhoneNumber", Shape::Text),
     ("Enabled", Shape::Flag),
+    ("Machine", Shape::Flag),
+    ("MfaRequired", Shape::Flag),
     ("Roles", Shape::Names),
+    ("Features", Shape::Names),
 ];
 
+const ORGANIZATION_FIELDS: Fields = &[
+    ("Id", Shape::Text),
+    ("Name", Shape::Text),
+    ("Features", Shape::Names),
+    ("Members", Shape::Records(&[("User", Shape::Text), ("Roles", Shape::Names)])),
+];
+
+const UPSTREAM_FIELDS: Fields = &[
+    ("Name", Shape::Text),
+    ("DisplayName", Shape::Text),
+    ("Authority", Shape::Text),
+    ("BackChannelAuthority", Shape::Text),
+    ("ClientId", Shape::Text),
+    ("Scopes", Shape::List),
+    ("AuthorizeParameters", Shape::Records(&[("Name", Shape::Text), ("Value", Shape::Text)])),
+    ("MergeUserInfo", Shape::Flag),
+    ("AutoRegister", Shape::Flag),
+    ("TrustSecondFactor", Shape::Flag),
+];
+
+const SIGNER_FIELDS: Fields =
+    &[("Name", Shape::Text), ("Roles", Shape::Names), ("RequireTimestamp", Shape::Flag)];
+
 /// What begins the name of a secret that belongs to something in a realm, as in `Clients__a__job`.
-const OWNERS: [&str; 2] = ["Clients", "Users"];
+const OWNERS: [&str; 4] = ["Clients", "Users", "Upstreams", "Signers"];
 
 /// Whether `name` is that of such a secret. Their names are the user's, so they are not keys.
 pub(crate) fn is_realm_secret(name: &str) -> bool {

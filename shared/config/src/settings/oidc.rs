@@ -142,12 +142,21 @@ impl OidcSettings {
     }
 
     /// The settings for a provider at which Doorward has a client secret, and no further wishes.
-    pub fn with_secret(authority: &str, client_id: &str, secret: &str) -> Self {
+    pub fn with_secrets(
+        authority: &str,
+        client_id: &str,
+        secret: &str,
+        previous: Option<&str>,
+    ) -> Self {
         Self {
             authority: authority.into(),
-            credentials: ClientCredentials::Secrets(ClientSecrets::new(secret, None)).into(),
+            credentials: ClientCredentials::Secrets(ClientSecrets::new(secret, previous)).into(),
             ..Self::usual(client_id)
         }
+    }
+
+    pub(super) fn is_reserved(parameter: &str) -> bool {
+        RESERVED_PARAMETERS.contains(&parameter)
     }
 
     fn usual(client_id: &str) -> Self {
@@ -248,7 +257,7 @@ fn read_authorize_parameters(reader: &mut Reader) -> Vec<(String, String)> {
         if name.starts_with(|c: char| c.is_ascii_uppercase()) {
             name.make_ascii_lowercase();
         }
-        if RESERVED_PARAMETERS.contains(&name.as_str()) {
+        if OidcSettings::is_reserved(name) {
             reader.reject(KEY, format!("cannot set {name}, which belongs to the login itself"));
         }
     }

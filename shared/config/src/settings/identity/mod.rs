@@ -1,5 +1,7 @@
 //! The built-in provider.
 
+mod messages;
+mod partners;
 mod realm;
 
 use std::sync::Arc;
@@ -10,11 +12,13 @@ use secrecy::SecretString;
 use url::Url;
 
 pub use ipnet::IpNet;
-pub use realm::{DeclaredClient, DeclaredUser, RealmSettings};
+pub use messages::{MailSettings, MessageSettings, SmsSettings, SmtpSecurity};
+pub use partners::{SignerSettings, UpstreamSettings};
+pub use realm::{DeclaredClient, DeclaredUser, PasswordRule, RealmSettings};
 
 use super::guard::read_trusted_proxies;
 use super::session::parse_keys;
-use super::{RuntimeSettings, ServiceSettings};
+use super::{RuntimeSettings, ServiceSettings, ServiceTokens};
 use crate::{Environment, Live, Reader, Report};
 
 const KEYS: &str = "Identity.Keys";
@@ -31,6 +35,9 @@ pub struct IdentitySettings {
     pub has_throwaway_keys: bool,
     pub realms: Live<Vec<Arc<RealmSettings>>>,
     pub trusted_proxies: Live<Vec<IpNet>>,
+    /// What other services show on the private listener.
+    pub private_tokens: Live<Option<ServiceTokens>>,
+    pub messages: Live<MessageSettings>,
     pub lifetimes: IdentityLifetimes,
     pub rates: Rates,
 }
@@ -87,6 +94,8 @@ impl IdentitySettings {
             has_throwaway_keys: true,
             realms: Vec::new().into(),
             trusted_proxies: read_trusted_proxies(reader).into(),
+            private_tokens: reader.optional("Identity.PrivateToken", ServiceTokens::parse).into(),
+            messages: MessageSettings::read(reader).into(),
             lifetimes: IdentityLifetimes::read(reader),
             rates: Rates::read(reader),
         }
@@ -120,6 +129,8 @@ impl ServiceSettings for IdentitySettings {
             self.keys.adopt(&newer.keys);
         }
         self.database.adopt(&newer.database);
+        self.private_tokens.adopt(&newer.private_tokens);
+        self.messages.adopt(&newer.messages);
         self.realms.adopt(&newer.realms);
         self.trusted_proxies.adopt(&newer.trusted_proxies);
     }

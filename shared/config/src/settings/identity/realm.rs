@@ -1,13 +1,17 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use doorward_realm::{Api, Client, Definition, Invalid, Profile, Scope, check_label, fold};
+use doorward_realm::{
+    Api, Client, DeclaredOrganization, Definition, Invalid, Profile, Scope, check_label, fold,
+};
 use secrecy::{ExposeSecret, SecretString};
 use serde::Deserialize;
 use url::Url;
 
-use crate::Reader;
+use super::messages::SMTP;
+use super::partners::{SignerSettings, UpstreamSettings, WrittenUpstream};
 use crate::settings::address::origin;
+use crate::{Environment, Reader};
 
 pub(super) const KEY: &str = "Identity.Realms";
 const MAX_REALMS: usize = 200;
@@ -25,6 +29,25 @@ pub struct RealmSettings {
     pub scopes: Vec<Scope>,
     pub apis: Vec<Api>,
     pub users: Vec<DeclaredUser>,
+    pub organizations: Vec<DeclaredOrganization>,
+    pub upstreams: Vec<UpstreamSettings>,
+    pub signers: Vec<SignerSettings>,
+    pub registration: bool,
+    pub mfa_required: bool,
+    pub password_rule: PasswordRule,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct PasswordRule {
+    pub min_length: usize,
+    /// A digit, a lower-case letter, an upper-case letter and another character.
+    pub needs_all_kinds: bool,
+}
+
+impl Default for PasswordRule {
+    fn default() -> Self {
+        Self { min_length: 8, needs_all_kinds: true }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -50,6 +73,13 @@ struct WrittenRealm {
     scopes: Vec<Scope>,
     apis: Vec<Api>,
     users: Vec<Profile>,
+    organizations: Vec<DeclaredOrganization>,
+    upstreams: Vec<WrittenUpstream>,
+    signers: Vec<SignerSettings>,
+    registration: bool,
+    mfa_required: bool,
+    password_min_length: Option<f64>,
+    password_needs_all_kinds: Option<bool>,
 }
 
 impl RealmSettings {
@@ -89,6 +119,12 @@ impl WrittenRealm {
                 Err(error) => mistakes.push(format!("each of Urls {error}")),
             }
         }
+        if self.registration
+            && reader.environment() == Environment::Production
+            && !reader.is_set(SMTP)
+        {
+            mistakes.push(format!("Registration needs {SMTP}, to confirm addresses"));
+        }
         let place = if self.name.is_empty() {
             format!("item {number}")
         } else {
@@ -106,8 +142,28 @@ impl WrittenRealm {
             first_password: reader.realm_secret(&format!("Users__{}__{}", self.name, profile.name)),
             profile,
         });
+        let usual = PasswordRule::default();
         RealmSettings {
             users: users.collect(),
+            upstreams: self
+                .upstreams
+                .into_iter()
+                .map(|upstream| upstream.read(&self.name, reader))
+                .collect(),
+            signers: self
+                .signers
+                .into_iter()
+                .map(|signer| signer.with_keys(&self.name, reader))
+                .collect(),
+            organizations: self.organizations,
+            registration: self.registration,
+            mfa_required: self.mfa_required,
+            password_rule: PasswordRule {
+                min_length: self
+                    .password_min_length
+                    .map_or(usual.min_length, |length| length as usize),
+                needs_all_kinds: self.password_needs_all_kinds.unwrap_or(usual.needs_all_kinds),
+            },
             clients,
             urls,
             internal_hosts: self.internal_hosts.iter().map(|host| host.to_lowercase()).collect(),
@@ -123,7 +179,14 @@ impl WrittenRealm {
             text.bytes().all(|byte| byte.is_ascii_alphanumeric() || signs.contains(&byte))
         };
         let emails = self.users.iter().filter_map(|user| user.email.clone());
+        let mut members = self.organizations.iter().flat_map(|organization| &organization.members);
+        let stranger = members
+            .find(|member| self.users.iter().all(|user| fold(&user.name) != fold(&member.user)));
         let own = [
+            stranger.map(|member| format!("the member {:?} is not among its Users", member.user)),
+            self.password_min_length
+                .is_some_and(|length| !(8.0..=200.0).contains(&length) || length.fract() != 0.0)
+                .then(|| "PasswordMinLength must be a whole number from 8 to 200".into()),
             // It is part of the names of cookies and of secrets.
             (!(1..=63).contains(&self.name.len())
                 || !is_plain(&self.name, b"-_")
@@ -147,6 +210,9 @@ impl WrittenRealm {
             mistakes_in("scope", &self.scopes),
             mistakes_in("API", &self.apis),
             mistakes_in("user", &self.users),
+            mistakes_in("organization", &self.organizations),
+            mistakes_in("upstream", &self.upstreams),
+            mistakes_in("signer", &self.signers),
         ];
         own.into_iter().flatten().chain(lists.into_iter().flatten()).collect()
     }
@@ -170,24 +236,39 @@ fn first_repeated(mut names: impl Iterator<Item = String>) -> Option<String> {
 /// A missing secret is a mistake, and never makes the client public.
 fn with_secrets(client: Client, realm: &str, reader: &mut Reader) -> DeclaredClient {
     let name = format!("Clients__{realm}__{}", client.client_id);
-    let text = reader.realm_secret(&name);
+    if client.public && reader.realm_secret(&name).is_some() {
+        reader.reject(
+            KEY,
+            format!("has a public client with the secret {name}; remove one of the two"),
+        );
+    }
+    let secrets = if client.public {
+        Vec::new()
+    } else {
+        secret_lines(reader, &name, ", or mark the client \"Public\": true")
+    };
+    DeclaredClient { client, secrets }
+}
+
+/// A secret that must be there: one line, or two during a rotation.
+pub(super) fn secret_lines(
+    reader: &mut Reader,
+    name: &str,
+    alternative: &str,
+) -> Vec<SecretString> {
+    let text = reader.realm_secret(name);
     let lines = text.iter().flat_map(|text| text.expose_secret().lines()).map(str::trim);
     let secrets: Vec<SecretString> =
         lines.filter(|line| !line.is_empty()).map(Into::into).collect();
     match secrets.len() {
-        0 if client.public => {}
-        0 => reader.miss_secret(&name, &name, ", or mark the client \"Public\": true"),
-        _ if client.public => reader.reject(
-            KEY,
-            format!("has a public client with the secret {name}; remove one of the two"),
-        ),
+        0 => reader.miss_secret(name, name, alternative),
         3.. => {
-            reader.reject(KEY, format!("has a client whose secret {name} has more than two lines"))
+            reader.reject(KEY, format!("needs the secret {name}, which has more than two lines"))
         }
         _ if secrets.iter().any(|secret| secret.expose_secret().len() < ADVISED_SECRET_LENGTH) => {
-            reader.warn(KEY, format!("has a client whose secret {name} is short enough to guess; make one with `doorward keys generate`"));
+            reader.warn(KEY, format!("has the secret {name}, which is short enough to guess; make one with `doorward keys generate`"));
         }
         _ => {}
     }
-    DeclaredClient { client, secrets }
+    secrets
 }

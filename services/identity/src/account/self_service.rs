@@ -1,0 +1,64 @@
+//! What users do to their own account in more than one step, from a page or through the JSON API.
+
+use serde_json::json;
+
+use crate::failure::{Failure, Result};
+use crate::http::Call;
+use crate::users::{Account, Standing};
+
+impl Call {
+    pub async fn change_password(&self, current: &str, new: &str) -> Result {
+        let hash = self.realm.hash_new_password(new).await?;
+        let (mut account, standing) = self.account_after_password(current).await?;
+        account.set_password(hash, Some(&standing)).await?;
+        account.commit().await.map(drop)
+    }
+
+    /// It takes the password, since whoever has the address can reset that.
+    pub async fn propose_address(&self, address: &str, password: &str) -> Result {
+        drop(self.account_after_password(password).await?);
+        self.realm.allow_mail_to(address.trim()).await?;
+        let (mut account, _) = self.guarded_account().await?;
+        account.propose_address(address.trim()).await?;
+        account.commit().await.map(drop)
+    }
+
+    pub async fn confirm_address(&self, secret: &str) -> Result {
+        let (mut account, _) = self.guarded_account().await?;
+        account.confirm_address(secret).await?;
+        account.commit().await.map(drop)
+    }
+
+    /// One session, or all but the caller's own. Either way their refresh tokens end too.
+    pub async fn end_sessions(&self, id: Option<&str>) -> Result {
+        let (mut account, (_, standing)) = (self.account().await?, self.standing()?);
+        match id {
+            Some(id) => account.revoke_session(id).await?,
+            None => account.end_everything(Some(&standing)).await?,
+        }
+        account
+            .record(if id.is_some() { "SessionEnded" } else { "SignedOutElsewhere" }, json!({}))
+            .await?;
+        account.commit().await.map(drop)
+    }
+
+    async fn account_after_password(&self, password: &str) -> Result<(Account<'_>, Standing)> {
+        let user = self.realm.user(self.user_id()?).await?.ok_or_else(Failure::start_again)?;
+        let checked = match self.realm.check_password(&user.profile.name, password).await {
+            // Not 401, which would tell an app that its token has expired.
+            Err(failure) if failure.status == 401 => {
+                return Err(Failure::refused(
+                    "invalid_credentials",
+                    "The current password is not right.",
+                ));
+            }
+            checked => checked?.commit().await?,
+        };
+        let (account, standing) = self.guarded_account().await?;
+        if (&checked.id, checked.epoch) == (&account.user.id, account.user.epoch) {
+            Ok((account, standing))
+        } else {
+            Err(Failure::start_again())
+        }
+    }
+}

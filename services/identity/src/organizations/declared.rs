@@ -1,0 +1,65 @@
+//! The organizations that the settings declare have the declared members, and no others.
+
+use doorward_realm::defaults::{BASIC, beside};
+use doorward_realm::{DeclaredOrganization, Organization};
+
+use crate::database::{Json, sql};
+use crate::failure::Result;
+use crate::realm::Realm;
+use crate::users::SETTINGS;
+
+impl Realm {
+    pub async fn apply_declared_organizations(&self) -> Result {
+        let declared = &self.settings.organizations;
+        let earlier = sql!(
+            "SELECT id FROM organizations WHERE realm = $1 AND declared_at IS NOT NULL",
+            self.name()
+        );
+        for id in earlier.column::<String>(self.database()).await? {
+            if declared.iter().all(|declared| declared.organization.id != id) {
+                sql!("DELETE FROM organizations WHERE realm = $1 AND id = $2", self.name(), id)
+                    .run(self.database())
+                    .await?;
+            }
+        }
+        for organization in declared {
+            self.apply_organization(organization).await?;
+        }
+        Ok(())
+    }
+
+    async fn apply_organization(&self, declared: &DeclaredOrganization) -> Result {
+        let Organization { id, name, features } = &declared.organization;
+        let text = "INSERT INTO organizations VALUES ($1, $2, $3, $4, $5) ON CONFLICT (realm, id) \
+            DO UPDATE SET name = excluded.name, features_json = excluded.features_json, declared_at = excluded.declared_at";
+        sql!(text, self.name(), id, name, Json(beside(BASIC, features)), self.now())
+            .run(self.database())
+            .await?;
+
+        let present = sql!(
+            "SELECT user_id FROM memberships WHERE realm = $1 AND organization_id = $2",
+            self.name(),
+            id
+        );
+        let mut wanted: std::collections::BTreeMap<String, Option<&[String]>> = present
+            .column(self.database())
+            .await?
+            .into_iter()
+            .map(|user_id| (user_id, None))
+            .collect();
+        for member in &declared.members {
+            wanted.extend(
+                self.user_called(&member.user)
+                    .await?
+                    .map(|user| (user.id, Some(&member.roles[..]))),
+            );
+        }
+        for (user_id, roles) in wanted {
+            let Some(mut account) = self.lock(&user_id).await? else { continue };
+            account.actor = SETTINGS.into();
+            account.store_membership(id, roles).await?;
+            account.commit().await?;
+        }
+        Ok(())
+    }
+}

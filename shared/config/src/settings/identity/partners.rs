@@ -1,0 +1,125 @@
+//! The other systems that a realm trusts: providers to sign in at, and services that sign requests.
+
+use doorward_realm::{Definition, Invalid, check_identifier, check_label, check_names};
+use secrecy::{ExposeSecret, SecretString};
+use serde::Deserialize;
+
+use super::realm::secret_lines;
+use crate::settings::address::web_url;
+use crate::settings::oidc::authority;
+use crate::{OidcSettings, Reader};
+
+#[derive(Clone, Debug)]
+pub struct UpstreamSettings {
+    pub name: String,
+    pub label: String,
+    pub oidc: OidcSettings,
+    pub registers: bool,
+    pub trusts_second_factor: bool,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct SignerSettings {
+    pub name: String,
+    pub roles: Vec<String>,
+    pub require_timestamp: bool,
+    #[serde(skip)]
+    pub keys: Vec<SecretString>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub(super) struct WrittenUpstream {
+    name: String,
+    display_name: Option<String>,
+    authority: String,
+    back_channel_authority: Option<String>,
+    client_id: String,
+    scopes: Option<Vec<String>>,
+    authorize_parameters: Vec<WrittenParameter>,
+    merge_user_info: Option<bool>,
+    auto_register: Option<bool>,
+    trust_second_factor: bool,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct WrittenParameter {
+    name: String,
+    value: String,
+}
+
+impl WrittenUpstream {
+    pub fn read(self, realm: &str, reader: &mut Reader) -> UpstreamSettings {
+        let secrets = secret_lines(reader, &format!("Upstreams__{realm}__{}", self.name), "");
+        let secret = |index| secrets.get(index).map(SecretString::expose_secret);
+        let mut oidc = OidcSettings::with_secrets(
+            &self.authority,
+            &self.client_id,
+            secret(0).unwrap_or_default(),
+            secret(1),
+        );
+        oidc.back_channel_authority =
+            self.back_channel_authority.and_then(|text| web_url(&text).ok());
+        let scopes = self.scopes.unwrap_or_else(|| vec!["profile".into(), "email".into()]);
+        oidc.scopes = doorward_realm::defaults::beside("openid", &scopes);
+        oidc.authorize_parameters = self
+            .authorize_parameters
+            .into_iter()
+            .map(|parameter| (parameter.name, parameter.value))
+            .collect();
+        oidc.merge_user_info = self.merge_user_info.unwrap_or(false);
+        UpstreamSettings {
+            label: self.display_name.unwrap_or_else(|| self.name.clone()),
+            name: self.name,
+            oidc,
+            registers: self.auto_register.unwrap_or(true),
+            trusts_second_factor: self.trust_second_factor,
+        }
+    }
+}
+
+impl Definition for WrittenUpstream {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn check(&self) -> Result<(), Invalid> {
+        let about = |field: &'static str| move |error| Invalid(format!("{field} {error}"));
+        check_identifier("Name", &self.name)?;
+        check_label("ClientId", &self.client_id)?;
+        authority(&self.authority).map_err(about("Authority"))?;
+        self.back_channel_authority
+            .as_deref()
+            .map(web_url)
+            .transpose()
+            .map_err(about("BackChannelAuthority"))?;
+        match self
+            .authorize_parameters
+            .iter()
+            .find(|parameter| OidcSettings::is_reserved(&parameter.name))
+        {
+            Some(reserved) => {
+                Err(Invalid(format!("AuthorizeParameters cannot set {}", reserved.name)))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+impl SignerSettings {
+    pub(super) fn with_keys(self, realm: &str, reader: &mut Reader) -> Self {
+        Self { keys: secret_lines(reader, &format!("Signers__{realm}__{}", self.name), ""), ..self }
+    }
+}
+
+impl Definition for SignerSettings {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn check(&self) -> Result<(), Invalid> {
+        check_identifier("Name", &self.name).and(check_names("Roles", &self.roles))
+    }
+}

@@ -1,0 +1,27 @@
+"""A handler for aiosmtpd that prints each mail as Python's own parser reads it."""
+
+import json
+import os
+from email import message_from_string, policy
+
+from aiosmtpd.smtp import SMTP, AuthResult, Envelope, Session
+
+
+class Printer:
+    async def auth_PLAIN(self, server: SMTP, arguments: list[str]) -> AuthResult:
+        return AuthResult(success=arguments[1] == os.environ["LOGIN"], handled=False)
+
+    async def handle_DATA(self, server: SMTP, session: Session, envelope: Envelope) -> str:
+        if os.path.exists("refuse"):
+            print("refused", flush=True)
+            return "451 Try again later"
+        message = message_from_string(envelope.original_content.decode(), policy=policy.SMTPUTF8)
+        mail = {
+            "recipient": envelope.rcpt_tos[0],
+            "sender": message["From"].addresses[0].display_name,
+            "subject": message["Subject"],
+            "text": message.get_content(),
+            "protected": bool(session.authenticated and session.ssl),
+        }
+        print(json.dumps(mail), flush=True)
+        return "250 OK"
