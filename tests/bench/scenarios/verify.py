@@ -1,0 +1,84 @@
+"""`/auth/verify`, as proxies call it, against the same process's empty handler."""
+
+import json
+from collections.abc import Callable
+
+import crowd
+import peers
+from crowd import QUESTION, USER_HEADER
+from load import Contender, Figures, compare
+from loopback import request
+from report import Result, Target
+from rig import Rig, require, url
+from services import Stack
+from wire import Client, for_each, message
+
+Headers = list[dict[str, str]]
+
+
+def run(rig: Rig) -> Result:
+    count, stack, provider = rig.options.sessions, Stack(rig), peers.start_quick_provider(rig)
+    stack.start(url(provider))
+    authz, ops = stack.ports["authz"], stack.ports["ops"]
+    for wrong in [{}, {"Cookie": "doorward=made-up"}, {"Authorization": "Bearer made.up.token"}]:
+        status = request(f"{url(authz)}/auth/verify", QUESTION | wrong).status
+        require(status == 401, f"/auth/verify answered {status} to {wrong}")
+
+    tokens = json.loads(request(f"{url(provider)}/bearer-tokens?count={count}", {}).body)
+    bearers = [QUESTION | {"Authorization": f"Bearer {token}"} for token in tokens]
+    visitors = crowd.sign_in(stack, provider, crowd.names("user", count))
+
+    def one_cookie(_: float) -> Headers:
+        return [each.headers() for each in crowd.sign_in(stack, provider, ["user-0"])]
+
+    def all_cookies(seconds: float) -> Headers:
+        if min(each.trusted_for() for each in visitors) < seconds:
+            crowd.renew(stack, visitors)
+        return [each.headers() for each in visitors]
+
+    def all_tokens(_: float) -> Headers:
+        # In steady use an edge has seen a token lately, which the other rounds would prevent.
+        async def present(client: Client, n: int) -> None:
+            reply = await client.get(authz, "/auth/verify", bearers[n])
+            require(reply.headers.get(USER_HEADER) == f"user-{n}", f"user-{n} got {reply}")
+
+        for_each(range(count), present)
+        return bearers
+
+    def verify(name: str, headers: Callable[[float], Headers]) -> Contender:
+        def requests(seconds: float) -> list[str]:
+            return [message(authz, "/auth/verify", each) for each in headers(seconds)]
+
+        return Contender(
+            f"verify, {name}", stack.servers, authz, requests, "^user%-%d+$", USER_HEADER
+        )
+
+    def empty(name: str, headers: Headers) -> Contender:
+        requests = [message(ops, "/healthz", each) for each in headers]
+        return Contender(f"empty handler, {name}", stack.servers, ops, lambda _: requests, "^alive")
+
+    cookies, jwts = f"{count:,} cookies", f"{count:,} JWTs"
+    contenders = [
+        empty("one cookie", one_cookie(0)),
+        verify("one cookie", one_cookie),
+        empty(cookies, [each.headers() for each in visitors]),
+        verify(cookies, all_cookies),
+        verify("one JWT", lambda _: bearers[:1]),
+        verify(jwts, all_tokens),
+    ]
+    figures = compare(rig, contenders)
+    result = Result("/auth/verify", {name: each.row() for name, each in figures.items()})
+    if not rig.options.only:
+        single, nothing = figures["verify, one cookie"], figures["empty handler, one cookie"]
+        result.targets = [share("70% of the empty handler's rate", single, nothing, 0.7)] + [
+            share(f"{name}: 75% of one cookie's rate", figures[f"verify, {name}"], single, 0.75)
+            for name in [cookies, "one JWT", jwts]
+        ]
+    return result
+
+
+def share(wanted: str, ours: Figures, base: Figures, least: float) -> Target:
+    """Both ways must hold: where wrk is the limit, the rate alone flatters the slower side."""
+    by_rate, by_cpu = ours.rate / base.rate, base.cpu_us / ours.cpu_us
+    measured = f"{by_rate:.0%} by rate, {by_cpu:.0%} by CPU time"
+    return Target(wanted, measured, min(by_rate, by_cpu) >= least)
