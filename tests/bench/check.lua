@@ -1,5 +1,5 @@
 -- For wrk: sends prepared requests in rotation, checks every answer, and prints totals as JSON.
--- Arguments: a file of requests, each ended by NUL; "body" or a header's name; a pattern for it.
+-- Reads the requests, each ended by NUL. Arguments: "body" or a header's name, and its pattern.
 local threads, requests, turn = {}, {}, 0
 local place, pattern
 
@@ -11,15 +11,13 @@ function setup(thread)
 end
 
 function init(args)
-  local file = assert(io.open(args[1], "rb"))
-  local text, from = file:read("*a"), 1
-  file:close()
+  local text, from = io.read("*a"), 1
   while from <= #text do
     local stop = text:find("\0", from, true)
     requests[#requests + 1] = text:sub(from, stop - 1)
     from = stop + 1
   end
-  place, pattern = args[2], args[3]
+  place, pattern = args[1], args[2]
 end
 
 function request()

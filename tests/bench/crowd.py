@@ -11,6 +11,8 @@ from wire import Client, for_each
 
 # How long an edge trusts a cookie's snapshot before it reports activity and reissues the cookie.
 TRUST_SECONDS = 60
+# By then the first access token of a user named "due…" has expired.
+DUE_SECONDS = 1.5
 USER_HEADER = "x-auth-request-user"
 QUESTION = {
     "X-Forwarded-Method": "GET",

@@ -76,14 +76,13 @@ def compare(rig: Rig, contenders: list[Contender]) -> dict[str, Figures]:
 
 
 def measure(rig: Rig, contender: Contender, seconds: int) -> Figures:
-    requests = contender.requests(seconds + START_SECONDS)
-    file = rig.write("requests", "\0".join(requests) + "\0")
+    requests = ("\0".join(contender.requests(seconds + START_SECONDS)) + "\0").encode()
     command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{seconds}", "--timeout", "10"]
     command += ["-s", str(HERE / "check.lua"), rig.confined(url(contender.port))]
-    command += ["--", file, contender.place, contender.pattern]
+    command += ["--", contender.place, contender.pattern]
 
     server_before, wrk_before = rig.cpu_seconds(*contender.servers), children_cpu_seconds()
-    output = subprocess.check_output(command, text=True, timeout=seconds + 60)
+    output = subprocess.check_output(command, input=requests, timeout=seconds + 60).decode()
     server_cpu = rig.cpu_seconds(*contender.servers) - server_before
     wrk_cpu = children_cpu_seconds() - wrk_before
 

@@ -15,15 +15,19 @@ import time
 from dataclasses import asdict
 from pathlib import Path
 
+import chart
 import machine
 from report import Result, table
 from rig import CONNECTIONS, LOAD_CORE, SERVER_CORE, Failure, Options, Rig, say
-from scenarios import identity, proxy, verify
+from scenarios import identity, proxy, scale, soak, storm, verify
 
 SCENARIOS = {
     "proxy": proxy.run,
     "verify": verify.run,
+    "storm": storm.run,
+    "scale": scale.run,
     "identity": identity.run,
+    "soak": soak.run,
 }
 
 
@@ -82,6 +86,8 @@ def main() -> int:
         print(results[name].markdown(), flush=True)
         document = {"machine": setting} | asdict(results[name])
         (options.output / f"{name}.json").write_text(json.dumps(document, indent=2) + "\n")
+    if not options.only and (picture := chart.draw(results)):
+        (options.output / "chart.svg").write_text(picture)
     return any(result.broken for result in results.values())
 
 
