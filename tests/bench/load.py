@@ -11,9 +11,10 @@ from dataclasses import astuple, dataclass
 from report import Row
 from rig import CONNECTIONS, HERE, Rig, require, say, url
 
-WARM_UP_SECONDS = 2
+# Counted in requests, since that is what Node.js's compiler waits for.
+WARM_UP_REQUESTS, WARM_UP_ROUNDS = 20_000, 3
 # From making a round's requests to wrk's first one.
-START_SECONDS = 3
+START_SECONDS = 6
 
 
 @dataclass
@@ -60,7 +61,7 @@ def compare(rig: Rig, contenders: list[Contender]) -> dict[str, Figures]:
     """The median of each figure, by contender."""
     contenders = [each for each in contenders if rig.options.only in each.name]
     for each in contenders:
-        measure(rig, each, min(WARM_UP_SECONDS, rig.options.seconds))
+        warm_up(rig, each)
     rounds: dict[str, list[Figures]] = {each.name: [] for each in contenders}
     for number in range(1, rig.options.rounds + 1):
         for each in contenders:
@@ -73,6 +74,14 @@ def compare(rig: Rig, contenders: list[Contender]) -> dict[str, Figures]:
         name: Figures(*map(statistics.median, zip(*map(astuple, all_rounds), strict=True)))
         for name, all_rounds in rounds.items()
     }
+
+
+def warm_up(rig: Rig, contender: Contender) -> None:
+    answered = 0.0
+    for _ in range(WARM_UP_ROUNDS * rig.options.seconds):
+        answered += measure(rig, contender, 1).rate
+        if answered >= WARM_UP_REQUESTS:
+            return
 
 
 def measure(rig: Rig, contender: Contender, seconds: int) -> Figures:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from urllib.parse import urlencode
 
 import crowd
-from crowd import USER_HEADER
+from crowd import USER_HEADER, Visitor
 from load import Contender
 from loopback import Answer, request
 from redis_cli import Redis
