@@ -9,7 +9,7 @@ PANELS = [
     ("proxy", "CPU µs a request", "Reverse proxy: CPU µs a request (less is better)"),
     ("identity", "Requests a second", "Provider: requests a second on one core (more is better)"),
 ]
-WIDTH, LABELS, LONGEST_BAR, LINE = 760, 280, 400, 26
+WIDTH, LABELS, LONGEST_BAR, LINE = 780, 300, 400, 26
 # It brings its own background, since a page's theme need not be the system's.
 STYLE = """<style>
 text { font: 14px system-ui, sans-serif; fill: #1f2328 }
