@@ -1,6 +1,5 @@
 """Many users, each signed in by a real login at login-edge and the quick provider."""
 
-import asyncio
 import json
 import time
 from dataclasses import dataclass
@@ -65,12 +64,15 @@ def sign_in(stack: Stack, provider: int, users: list[str]) -> list[Visitor]:
     return visitors
 
 
-def renew(stack: Stack, visitors: list[Visitor], wait: bool = True) -> None:
-    """Has each cookie reissued. An edge does that no sooner than it must, hence the wait."""
+def let_go_stale(visitors: list[Visitor]) -> None:
+    """An edge reissues a cookie no sooner than it must."""
+    time.sleep(max(0, max(each.trusted_for() for each in visitors) + 0.1))
+
+
+def renew(stack: Stack, visitors: list[Visitor]) -> None:
+    """Has each cookie reissued. It must be stale, or its refresh due."""
 
     async def visit(client: Client, visitor: Visitor) -> None:
-        if wait and (seconds := visitor.trusted_for()) > 0:
-            await asyncio.sleep(seconds + 0.01)
         reply = await client.get(stack.ports["authz"], "/auth/verify", visitor.headers())
         require(reply.headers.get(USER_HEADER) == visitor.name, f"{visitor.name} got {reply}")
         visitor.take(reply.cookies)

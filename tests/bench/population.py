@@ -68,9 +68,10 @@ class Population:
     def refresh(self) -> None:
         time.sleep(crowd.DUE_SECONDS)
         with self.cost("Refresh", len(self.due)):
-            crowd.renew(self.stack, self.due, wait=False)
+            crowd.renew(self.stack, self.due)
 
     def report_activity(self) -> None:
+        crowd.let_go_stale(self.visitors)
         with self.cost("Activity report", len(self.visitors)):
             crowd.renew(self.stack, self.visitors)
 
@@ -112,6 +113,7 @@ class Population:
                 return [each for each in self.visitors if each.trusted_for() > seconds]
 
             if len(fresh()) < len(self.visitors) / 4:
+                crowd.let_go_stale(self.visitors)
                 crowd.renew(self.stack, self.visitors)
             chosen = fresh()
             self.fewest_cookies = min(self.fewest_cookies, len(chosen))

@@ -33,6 +33,7 @@ def run(rig: Rig) -> Result:
 
     def all_cookies(seconds: float) -> Headers:
         if min(each.trusted_for() for each in visitors) < seconds:
+            crowd.let_go_stale(visitors)
             crowd.renew(stack, visitors)
         return [each.headers() for each in visitors]
 
