@@ -3,6 +3,7 @@ use futures_util::future::join_all;
 use crate::harness::*;
 
 on_both_stores!(
+    disabling_or_deleting_a_client_voids_its_tokens_for_good_even_while_it_is_in_use,
     a_client_is_made_changed_and_deleted_with_a_history_that_holds_no_secret,
     two_secrets_are_live_during_a_rotation,
     the_state_can_be_rebuilt_from_a_history_that_cannot_be_changed,
@@ -83,6 +84,62 @@ async fn a_client_is_made_changed_and_deleted_with_a_history_that_holds_no_secre
     root.admin("POST clients", definition).await.ok();
     assert_eq!(elsewhere.introspect("orders-server", &token).await["active"], false);
     elsewhere.call_with("new", &secret, "token", &GRANT).await.assert_error(401, "invalid_client");
+}
+
+async fn disabling_or_deleting_a_client_voids_its_tokens_for_good_even_while_it_is_in_use(
+    store: Store,
+) {
+    let deployment = Plan::replicated(store).start().await;
+    let (root, mut user) = (deployment.root().await, deployment.signed_in("ada").await);
+    let app = json!({"clientId": "app", "public": true, "redirectUris": [CALLBACK], "accessTokenType": "Jwt"});
+    root.admin("POST clients", app.clone()).await.ok();
+    for round in 0..6 {
+        let (code, client) =
+            (user.authorize(&[("client_id", "app")]).await.param("code"), ("client_id", "app"));
+        let form = [
+            client,
+            ("grant_type", "authorization_code"),
+            ("code", &code),
+            ("redirect_uri", CALLBACK),
+            ("code_verifier", VERIFIER),
+        ];
+        let mut tokens = user.post("/connect/token", &form).await.ok();
+        let refresh = async |tokens: &Value| {
+            user.at(1)
+                .post(
+                    "/connect/token",
+                    &[
+                        client,
+                        ("grant_type", "refresh_token"),
+                        ("refresh_token", text(&tokens["refresh_token"])),
+                    ],
+                )
+                .await
+        };
+        let (off, on) = if round % 2 == 0 {
+            ("DELETE clients/app", "POST clients")
+        } else {
+            ("PUT clients/app", "PUT clients/app")
+        };
+        let (raced, ended) = tokio::join!(
+            refresh(&tokens),
+            root.admin(
+                off,
+                json!({"clientId": "app", "enabled": false, "public": true, "grantTypes": []})
+            )
+        );
+        assert!(ended.status < 300 && raced.status < 500);
+        tokens = if raced.status == 200 { raced.json() } else { tokens };
+        root.admin(on, app.clone()).await.ok();
+        assert_eq!(
+            [refresh(&tokens).await.status, user.user_info(&tokens["access_token"]).await.status],
+            [400, 401]
+        );
+    }
+    // As after a restore from a backup.
+    deployment.sql("UPDATE realms SET revision = revision - 5").await.unwrap();
+    root.admin("DELETE clients/app", Value::Null).await.ok();
+    assert_eq!(user.authorize(&[("client_id", "app")]).await.status, 400);
 }
 
 async fn two_secrets_are_live_during_a_rotation(store: Store) {
@@ -182,6 +239,8 @@ async fn bad_definitions_and_lost_updates_are_refused(store: Store) {
         ("PUT scopes/email", json!({"name": "renamed"}), 400),
         ("PUT scopes/missing", json!({"name": "missing"}), 404),
         ("DELETE scopes/openid", Value::Null, 409),
+        ("PUT apis/identity-admin", json!({"name": "identity-admin"}), 400),
+        ("PATCH scopes/email", Value::Null, 405),
         ("DELETE apis/identity-admin", Value::Null, 409),
         ("GET users/%00", Value::Null, 404),
     ] {
@@ -309,6 +368,11 @@ async fn nobody_gains_an_admin_permission_through_another(store: Store) {
             &clients,
             "POST clients".into(),
             json!({"clientId": "x", "scopes": ["identity-admin"], "redirectUris": [CALLBACK]}),
+        ),
+        (
+            &clients,
+            "PUT clients/identity-account".into(),
+            json!({"clientId": "identity-account", "grantTypes": []}),
         ),
         (&clients, "POST clients/strong/secrets".into(), Value::Null),
         (

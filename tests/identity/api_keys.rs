@@ -111,7 +111,7 @@ async fn a_machine_has_keys_and_no_other_way_in(store: Store) {
 #[tokio::test]
 async fn keys_work_on_routes_that_login_edge_guards_and_reach_neither_the_app_nor_a_log() {
     let app = App::start();
-    let rules = json!([{"Path": "/app", "Policy": "CanEdit"}, {"Path": "/app/admin", "Policy": "IsAdmin"}, {"Path": "/app/open", "Policy": "Anonymous"}]);
+    let rules = json!([{"Path": "/app", "Policy": "CanEdit", "AccessToken": "Provider"}, {"Path": "/app/admin", "Policy": "IsAdmin"}, {"Path": "/app/open", "Policy": "Anonymous"}]);
     let (deployment, stack) = gateway(Plan::usual(Store::Sqlite), app.behind(rules)).await;
     let key = deployment.agent().as_user("ada").await.api("POST /apikeys", json!({})).await.ok()["apiKey"].take();
     let (mut client, header) = (stack.client(), basic(&key));
@@ -122,6 +122,7 @@ async fn keys_work_on_routes_that_login_edge_guards_and_reach_neither_the_app_no
         (&by_name["headers"]["x-auth-request-email"], &by_name["hasAuthorization"]),
         (&json!("ada@example.com"), &json!(false))
     );
+    assert_eq!(by_name.get("accessToken"), None);
     for path in ["/app/x", "/app/open"] {
         assert_eq!(
             client.get(&format!("{path}?a=1&apikey={}", text(&key))).await.json()["url"],

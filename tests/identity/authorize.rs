@@ -129,6 +129,7 @@ async fn other_mistakes_go_back_to_the_client_with_their_standard_code(store: St
         (("max_age", "-1"), "invalid_request"),
         (("id_token_hint", "a.b.c"), "invalid_request"),
         (("nonce", &long), "invalid_request"),
+        (("nonce", "\u{1}"), "invalid_request"),
         (("client_id", "job"), "unauthorized_client"),
     ] {
         let reply = deployment.agent().authorize(&[change]).await;
@@ -149,6 +150,7 @@ async fn optional_and_unknown_parameters_are_taken_and_a_post_works(store: Store
     let mut agent = deployment.signed_in("ada").await;
     let extras = [
         ("display", "popup"),
+        ("scope", "openid address phone"),
         ("ui_locales", "se"),
         ("claims_locales", "se"),
         ("acr_values", "1 2"),

@@ -96,7 +96,7 @@ async fn an_administrator_makes_a_client_at_which_a_user_then_signs_in_and_conse
     browser.step("Create", "Copy it now").await;
     let secret = browser.text_of("#secret").await;
     deployment.keep_secret(&secret);
-    browser.step("Done", "SecretAdded").await;
+    browser.step("Done", "Secret added").await;
     assert!(!browser.source().await.unwrap().contains(&secret));
     browser.fill("displayName", "The shop").await;
     browser.step("Save", "Saved.").await;

@@ -3,6 +3,7 @@
 use crate::harness::*;
 
 on_both_stores!(
+    a_declaration_follows_its_user_and_takes_over_nobody_elses_credentials,
     applying_the_same_settings_again_changes_nothing,
     a_changed_declaration_applies_without_a_restart,
     what_is_declared_no_more_is_disabled_and_not_lost,
@@ -90,11 +91,49 @@ async fn what_is_declared_no_more_is_disabled_and_not_lost(store: Store) {
     );
 }
 
+async fn a_declaration_follows_its_user_and_takes_over_nobody_elses_credentials(store: Store) {
+    let mut deployment = Plan::usual(store).start().await;
+    let (root, ada) =
+        (deployment.root().await, deployment.agent().as_user("ada").await.user_id().await);
+    root.admin(&format!("PUT users/{ada}"), json!({"name": "renamed", "email": "ada@example.com"}))
+        .await
+        .ok();
+    root.admin("POST users", json!({"name": "bob", "password": "Squatting 1!"})).await.ok();
+    let client = json!({"clientId": "deploy", "grantTypes": ["client_credentials"], "scopes": ["identity-admin"]});
+    let secret = root.admin("POST clients", client).await.ok()["clientSecret"].take();
+    let squatter = root.bearing(
+        &root.call_with("deploy", text(&secret), "token", &GRANT).await.ok()["access_token"],
+    );
+
+    let deploy = json!({"GrantTypes": ["client_credentials"], "Scopes": ["identity-admin"], "Roles": ["IdentityAdmin"]});
+    deployment
+        .restart(|plan| {
+            plan.user("bob", json!({"Roles": ["IdentityAdmin"]})).client("deploy", deploy)
+        })
+        .await;
+    deployment.logged("a declaration is not applied").await;
+    assert_eq!(
+        (
+            deployment.count("users").await,
+            deployment.count("users WHERE profile_json LIKE '%IdentityAdmin%'").await
+        ),
+        (2, 0)
+    );
+    assert_eq!(
+        (
+            squatter.admin("GET users", Value::Null).await.status,
+            root.as_user("renamed").await.user_id().await
+        ),
+        (401, ada)
+    );
+}
+
 #[tokio::test]
 async fn mistakes_in_the_settings_are_all_named_and_stop_the_start() {
     let plan = Plan::usual(Store::Sqlite)
         .realm("Urls", json!(["http://id.invalid"]))
-        .set("Identity.Database", "mysql://db");
+        .set("Identity.Database", "mysql://db")
+        .without("Clients", "orders-server");
     let mut plan = plan
         .client("web", json!({"RedirectUris": ["https://*.invalid/"]}))
         .user("eve", json!({"Email": "ADA@example.com"}));
@@ -102,6 +141,7 @@ async fn mistakes_in_the_settings_are_all_named_and_stop_the_start() {
     let mut deployment = Deployment::prepare(plan, None);
     for cause in [
         "must be https",
+        "an API names the client",
         "client \"web\": RedirectUris item 1",
         "two users have the Email",
         "Identity__Keys",

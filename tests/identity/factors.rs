@@ -12,6 +12,7 @@ on_both_stores!(
     the_password_alone_adds_no_factor_to_an_account_that_has_one,
     users_manage_their_factors_within_what_is_required,
     operations_staff_can_reset_them,
+    a_sign_in_from_long_ago_adds_no_factor_and_makes_no_key,
 );
 
 fn kinds(list: &Reply) -> Vec<String> {
@@ -286,7 +287,8 @@ async fn no_code_works_twice_even_in_parallel_on_two_replicas(store: Store) {
 }
 
 async fn guesses_are_limited_across_mfa_tokens_and_replicas(store: Store) {
-    let deployment = Plan::replicated(store).start().await;
+    let mailbox = Mailbox::start().await;
+    let deployment = Plan::replicated(store).mailing_to(&mailbox).start().await;
     let agent = deployment.agent();
     let mut app = agent.as_user("ada").await.enrol_app().await;
     let tokens = join_all((0..4).map(|_| agent.mfa_token("ada"))).await;
@@ -307,6 +309,7 @@ async fn guesses_are_limited_across_mfa_tokens_and_replicas(store: Store) {
         [10, 20]
     );
 
+    mailbox.take("is guessing").await;
     let (token, code) = (agent.mfa_token("ada").await, app.next_code());
     agent.verify("TotpAuthenticator", &token, &*code).await.assert_error(429, "too_many_requests");
     deployment.sql("UPDATE throttles SET expires_at = 0").await.unwrap();
@@ -325,13 +328,14 @@ async fn the_password_alone_adds_no_factor_to_an_account_that_has_one(store: Sto
     assert_eq!(owner.factors("PUT /TotpAuthenticator/confirm", code.clone()).await.status, 409);
     owner.enrol_app().await;
 
-    agent
-        .factors(
-            "PUT /TotpAuthenticator/confirm",
-            with_code(json!({"MfaToken": token}), text(&code["ConfirmationCode"])),
-        )
-        .await
-        .assert_error(403, "forbidden");
+    let (stale, token) = (token, agent.mfa_token("ada").await);
+    for (token, status) in [(&stale, 401), (&token, 403)] {
+        let confirmation = with_code(json!({"MfaToken": token}), text(&code["ConfirmationCode"]));
+        assert_eq!(
+            agent.factors("PUT /TotpAuthenticator/confirm", confirmation).await.status,
+            status
+        );
+    }
     agent
         .verify("RecoveryCodes", &token, intruders.recovery_codes[0].clone())
         .await
@@ -345,23 +349,9 @@ async fn the_password_alone_adds_no_factor_to_an_account_that_has_one(store: Sto
         id_of(&owner, "", "totpAuthenticator").await
     );
     assert_eq!(agent.api(&removal, json!({"MfaToken": token})).await.status, 401);
-    for (request, body) in [
-        ("POST /credentials/mfa/authenticators", json!({"Type": "OobEmail"})),
-        (&removal, Value::Null),
-        ("PUT /credentials/mfa", json!({"IsEnabled": false})),
-        ("POST /apikeys", json!({})),
-        (
-            "PUT /credentials/password",
-            json!({"CurrentPassword": PASSWORD, "NewPassword": PASSWORD}),
-        ),
-    ] {
-        old_token.api(request, body).await.assert_says(403, "your second factor");
-    }
-    let page = old_browser.get("/account").await;
-    old_browser
-        .submit(&page, "/account/factors/remove", &[])
-        .await
-        .assert_says(403, "your second factor");
+    assert!(
+        old_token.fetch("/profiles/me").await.status == 401 && !old_browser.is_signed_in().await
+    );
 
     let mut browser = deployment.agent();
     let question = browser.log_in("ada").await;
@@ -452,4 +442,59 @@ async fn operations_staff_can_reset_them(store: Store) {
         .await
         .ok();
     boss.as_user("boss").await;
+}
+
+async fn a_sign_in_from_long_ago_adds_no_factor_and_makes_no_key(store: Store) {
+    let deployment = Plan::usual(store).start().await;
+    let (app, mut browser) =
+        (deployment.agent().as_user("ada").await, deployment.signed_in("ada").await);
+    let age =
+        |column: &str| format!("SET {column} = replace({column}, '\"at\":', '\"at\":1,\"was\":')");
+    deployment
+        .sql(&format!(
+            "UPDATE grants {}; UPDATE sessions {}",
+            age("terms_json"),
+            age("authentication_json")
+        ))
+        .await
+        .unwrap();
+    for request in ["POST /apikeys", "POST /credentials/mfa/authenticators"] {
+        let body = if request.ends_with("keys") {
+            json!({})
+        } else {
+            json!({"Type": "TotpAuthenticator"})
+        };
+        app.api(request, body).await.assert_error(403, "reauthentication_required");
+    }
+    let page = browser.get("/account").await;
+    browser
+        .submit(&page, "/account/keys/create", &[("days", "1")])
+        .await
+        .assert_says(403, "href=\"/login\"");
+    browser.log_in("ada").await;
+    let page = browser.get("/account").await;
+    browser.submit(&page, "/account/keys/create", &[("days", "1")]).await.assert_says(200, "dwk_");
+}
+
+#[tokio::test]
+async fn the_mfa_token_is_taken_in_each_likely_way_and_an_expired_one_leads_back() {
+    let deployment = Plan::usual(Store::Sqlite).realm("MfaRequired", true).start().await;
+    let (mut agent, path) = (deployment.agent(), "/credentials/mfa/authenticators");
+    let token = agent.mfa_token("ada").await;
+    agent.bearing(&token).fetch(path).await.ok();
+    agent.factors("GET ", json!({"MfaToken": token})).await.ok();
+    for (ending, status) in [(",\n}", 200), ("", 400)] {
+        let body = format!("{{\"MfaToken\": {token}, \"Type\": \"TotpAuthenticator\"{ending}");
+        assert_eq!(
+            agent.send(reqwest::Method::POST, path, |request| request.body(body)).await.status,
+            status
+        );
+    }
+    let form = agent.authorize(&[]).await;
+    let question = agent.log_in_at(&form, "ada").await;
+    deployment.sql("DELETE FROM tickets").await.unwrap();
+    agent
+        .submit(&question, "/login/factors/associate", &[])
+        .await
+        .assert_says(401, "/login?next=%2Fconnect%2Fauthorize%2Fresume");
 }

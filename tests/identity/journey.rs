@@ -118,8 +118,8 @@ async fn someone_resets_a_password_sets_up_mailed_codes_and_uses_the_account_pag
     let with_key = format!("/profiles/me?apikey={}", browser.text_of("#secret").await);
     deployment.agent().fetch(&with_key).await.ok();
     browser.step("Done", "Backups").await;
-    browser.step("Revoke", "ApiKeyRevoked").await;
+    browser.step("Revoke", "API key revoked").await;
     assert_eq!(deployment.agent().fetch(&with_key).await.status, 401);
     browser.step("Remove", "must have a second factor").await;
-    browser.step("Sign out everywhere else", "SignedOutElsewhere").await;
+    browser.step("Sign out everywhere else", "Signed out elsewhere").await;
 }

@@ -48,6 +48,7 @@ async fn the_key_that_seals_them_rotates_and_is_missed_by_name(store: Store) {
 
     deployment.rewrite(|plan| plan.secret("Identity__Keys", &new));
     deployment.assert_fails(&START, "not in Identity.Keys");
+    deployment.assert_fails(&["admin", "rotate-keys"], "not in Identity.Keys");
     deployment.assert_fails(&["doctor"], "FAIL  signing keys");
     deployment.rewrite(|plan| plan.secret("Identity__Keys", format!("{new}\n{old}")));
     deployment.assert_runs(&["admin", "reseal"], "Resealed 2 values");

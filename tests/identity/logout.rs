@@ -1,6 +1,7 @@
 use crate::harness::*;
 
 on_both_stores!(
+    a_logout_reaches_the_clients_after_the_sign_in_has_expired_and_past_one_that_hangs,
     a_client_of_the_session_ends_it_at_once_and_anyone_else_must_ask_the_user,
     a_logout_returns_only_to_a_registered_address,
     each_client_of_the_session_is_told_even_across_an_outage_and_a_crash,
@@ -93,4 +94,38 @@ async fn each_client_of_the_session_is_told_even_across_an_outage_and_a_crash(st
     );
     until("the outbox is empty", async || deployment.count("outbox").await == 0).await;
     assert_eq!((web.count(), other.count()), (failed + 1, 0));
+}
+
+async fn a_logout_reaches_the_clients_after_the_sign_in_has_expired_and_past_one_that_hangs(
+    store: Store,
+) {
+    let (web, silent) =
+        (Receiver::start().await, std::net::TcpListener::bind("127.0.0.1:0").unwrap());
+    let plan = Plan::usual(store)
+        .client("web", json!({"BackChannelLogoutUri": web.url}))
+        .user("bob", json!({}));
+    let deployment = plan
+        .client(
+            "other",
+            json!({"BackChannelLogoutUri": format!("http://{}", silent.local_addr().unwrap())}),
+        )
+        .start()
+        .await;
+    for _ in 0..6 {
+        let mut bob = deployment.signed_in("bob").await;
+        let tokens = bob.tokens(&[("client_id", "other")]).await;
+        bob.get_with(PATH, &[("id_token_hint", text(&tokens["id_token"]))]).await;
+    }
+    let mut agent = deployment.signed_in("ada").await;
+    let tokens = agent.tokens(&[("scope", "openid")]).await;
+    deployment.sql("UPDATE sessions SET signed_in_until = 1").await.unwrap();
+    assert!(!agent.is_signed_in().await);
+
+    agent
+        .get_with(PATH, &[("id_token_hint", text(&tokens["id_token"]))])
+        .await
+        .assert_says(200, "You are signed out");
+    web.post(1).await;
+    assert!(!agent.is_active(&tokens["access_token"]).await);
+    assert!(deployment.count("outbox WHERE destination = 'a other' AND attempts > 0").await >= 4);
 }

@@ -29,6 +29,7 @@ mod browser;
 mod consent;
 mod declared;
 mod factors;
+mod formats;
 mod harness;
 mod installed;
 mod journey;

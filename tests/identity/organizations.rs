@@ -53,6 +53,23 @@ async fn members_and_owners_may_do_what_their_roles_allow(store: Store) {
     );
     ada.api(&format!("PUT {bobs_place}"), json!({"Roles": ["Accountant"]})).await.ok();
     assert_eq!(
+        ada.api(&format!("PUT {bobs_place}"), json!({"Roles": ["r".repeat(33)]})).await.status,
+        400
+    );
+    assert_eq!(
+        (may(&bob).await, &bob.fetch("/organizations").await.ok()["invitations"][0]["name"]),
+        (vec![403; 3], &json!("Ada's"))
+    );
+    assert_eq!(bob.api("PUT /organizations/acme/membership", Value::Null).await.status, 404);
+    let mut browser = deployment.signed_in("bob").await;
+    let page = browser.get("/account").await;
+    browser
+        .submit(&page, "/account/organizations", &[("join", text(&made["id"]))])
+        .await
+        .param("saved");
+    let key = bob.api("POST /apikeys", json!({})).await.ok()["apiKey"].take();
+    deployment.agent().fetch(&format!("{path}?apikey={}", text(&key))).await.ok();
+    assert_eq!(
         [may(&bob).await, may(&ada).await, may(&staff).await],
         [[200, 403, 403], [200, 200, 403], [200, 200, 200]]
     );
@@ -68,7 +85,7 @@ async fn members_and_owners_may_do_what_their_roles_allow(store: Store) {
     ada.delete(&bobs_place).await.ok();
     assert_eq!(
         (bob.fetch(&path).await.status, bob.fetch("/organizations").await.ok()),
-        (403, json!({"organizations": []}))
+        (403, json!({"organizations": [], "invitations": []}))
     );
     assert_eq!([ada.delete(&path).await.status, staff.fetch(&path).await.status], [204, 404]);
 }
@@ -88,6 +105,7 @@ async fn an_organization_keeps_an_owner_when_both_leave_at_once(store: Store) {
         )
         .await
         .ok();
+        bob.api(&format!("PUT {path}/membership"), Value::Null).await.ok();
         let mut statuses = join_all(
             [&ada, &bob]
                 .map(async |agent| agent.delete(&format!("{path}/membership")).await.status),
@@ -102,12 +120,12 @@ async fn every_route_refuses_callers_of_another_kind_than_it_declares(store: Sto
     let deployment = Plan::usual(store).start().await;
     let (anyone, mut browser) = (deployment.agent(), deployment.signed_in("ada").await);
     let another_app =
-        anyone.bearing(&browser.tokens(&[("scope", "openid profile roles")]).await["access_token"]);
+        anyone.bearing(&browser.tokens(&[("scope", "openid profile")]).await["access_token"]);
     let (machine, document) =
         (anyone.as_machine("job").await, anyone.fetch("/openapi.json").await.ok());
     let mut guarded = 0;
     for (path, methods) in document["paths"].as_object().unwrap() {
-        for (method, operation) in methods
+        for (method, _) in methods
             .as_object()
             .unwrap()
             .iter()

@@ -105,9 +105,14 @@ async fn registering_takes_the_mail_and_the_password_and_shows_nobody_who_has_an
     {
         register("new@example.com", weak).await.assert_error(400, "weak_password");
     }
-    for address in
-        ["", "new", "a b@example.com", "new@example.com\r\nBcc: x@example.com", "<new@example.com>"]
-    {
+    for address in [
+        "",
+        "new",
+        "a b@example.com",
+        "new@example.com\r\nBcc: x@example.com",
+        "<new@example.com>",
+        "new@%65xample.com",
+    ] {
         register(address, PASSWORD).await.assert_error(400, "invalid_request");
     }
     let answers = [register("ADA@example.com", NEW).await, register("new@example.com", NEW).await];
@@ -150,6 +155,15 @@ async fn registering_takes_the_mail_and_the_password_and_shows_nobody_who_has_an
         ],
         [200, 401]
     );
+
+    agent
+        .api(
+            "POST /credentials/register",
+            json!({"Email": "x@example.com", "Password": NEW, "DisplayName": "see evil.example"}),
+        )
+        .await
+        .ok();
+    assert!(mailbox.take("Confirm").await.text.starts_with("Hello,"));
 
     deployment
         .change(|plan| plan.realm("PasswordMinLength", 12).realm("PasswordNeedsAllKinds", false))
@@ -226,11 +240,16 @@ async fn a_reset_link_works_once_and_ends_sessions_and_refresh_tokens(store: Sto
     mailbox.take("password was changed").await;
     assert!(mailbox.all().iter().all(|mail| mail.recipient == "ada@example.com"));
     assert_eq!(
-        join_all(["nobody@example.com"; 6].map(ask))
-            .await
-            .iter()
-            .filter(|&&status| status == 429)
-            .count(),
+        join_all(
+            ["nobody@example.com", "NOBODY@example.com", "nobody@ex\u{AD}ample.com"]
+                .repeat(2)
+                .into_iter()
+                .map(ask)
+        )
+        .await
+        .iter()
+        .filter(|&&status| status == 429)
+        .count(),
         2
     );
 }
@@ -361,7 +380,7 @@ async fn names_and_addresses_in_any_script_survive_pages_and_mail() {
         Plan::usual(Store::Sqlite).mailing_to(&mailbox).realm("DisplayName", realm).start().await;
     for (name, address, recipient) in [
         ("山田 太郎 🙂", "山田@例え.example", "山田@xn--r8jz45g.example"),
-        ("محمد <b>عبد الله</b>", "o'neil+tag@bücher.example", "o'neil+tag@xn--bcher-kva.example"),
+        ("محمد <b>عبد الله", "o'neil+tag@bücher.example", "o'neil+tag@xn--bcher-kva.example"),
         (
             &*"Дмитрий =?utf-8?q?x?= ".repeat(8).trim().to_owned(),
             "Ζωή@example.com",

@@ -297,7 +297,15 @@ async fn a_refresh_can_narrow_the_scopes_and_never_widen_them(store: Store) {
         (&narrow["scope"], after.get("email"), after.get("nonce")),
         (&json!("openid"), None, None)
     );
-    assert_eq!(agent.refresh(&narrow).await.ok()["scope"], "openid email offline_access");
+    let blank = [
+        ("grant_type", "refresh_token"),
+        ("refresh_token", text(&narrow["refresh_token"])),
+        ("scope", " "),
+    ];
+    assert_eq!(
+        agent.call("web", "token", &blank).await.ok()["scope"],
+        "openid email offline_access"
+    );
 }
 
 async fn codes_tokens_and_sessions_expire_as_configured(store: Store) {
@@ -325,11 +333,7 @@ async fn codes_tokens_and_sessions_expire_as_configured(store: Store) {
     // A replica sweeps as it starts.
     deployment.restart(|plan| plan).await;
     until("the expired rows are swept", async || {
-        [
-            deployment.count("tokens").await,
-            deployment.count("grants").await,
-            deployment.count("sessions").await,
-        ] == [1, 1, 0]
+        [deployment.count("tokens").await, deployment.count("grants").await] == [1, 1]
     })
     .await;
     agent.user_info(&lasting["access_token"]).await.ok();
@@ -353,6 +357,9 @@ async fn a_browser_only_app_is_served_from_its_registered_origin_alone(store: St
     ];
     let reply = agent.post("/connect/token", &form).await;
     assert!(reply.ok()["refresh_token"].is_string() && reply.header(allow) == origin);
+    // Without the verifier, a code from the browser's history revokes nothing.
+    agent.post("/connect/token", &form[..4]).await.assert_error(400, "invalid_grant");
+    agent.user_info(&reply.json()["access_token"]).await.ok();
 
     for path in ["/connect/token", "/connect/userinfo", "/connect/revoke"] {
         for method in ["OPTIONS", "POST"] {

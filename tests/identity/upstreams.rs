@@ -228,3 +228,46 @@ async fn chromium_signs_in_at_the_other_provider() {
     browser.press("Continue").await;
     browser.until_it_shows("Test editor").await;
 }
+
+#[tokio::test]
+async fn an_account_with_a_second_factor_is_linked_only_from_its_own_page() {
+    let (deployment, provider) = start(Plan::usual(Store::Sqlite)).await;
+    provider.account("ada", json!({"email": "ada@example.com", "email_verified": true})).await;
+    let mut app = deployment.agent().as_user("ada").await.enrol_app().await;
+    assert_eq!(sign_in(&deployment, &provider, "ada").await, Err(403));
+
+    let mut owner = deployment.agent();
+    let question = owner.log_in("ada").await;
+    owner.submit(&question, "/login/verify", &[("code", &app.next_code())]).await;
+    let page = owner.get("/account").await;
+    for (user, status) in [("viewer", 403), ("ada", 302)] {
+        let there = owner
+            .submit(&page, "/account/links/add", &[("provider", "corp")])
+            .await
+            .location()
+            .unwrap();
+        assert_eq!(
+            owner.get(&at_provider(&deployment, &provider, there, user).await).await.status,
+            status
+        );
+    }
+    assert_eq!(sign_in(&deployment, &provider, "ada").await.unwrap()["amr"], json!(["fed"]));
+
+    // That sign-in had no second factor of ours, and so cannot undo one.
+    let page = owner.get("/account").await;
+    owner
+        .submit(&page, "/account/factors/remove", &[])
+        .await
+        .assert_says(403, "your second factor");
+    let question = owner.log_in("ada").await;
+    owner
+        .submit(
+            &question,
+            "/login/verify",
+            &[("type", "recoveryCodes"), ("code", text(&app.recovery_codes[0]))],
+        )
+        .await;
+    let page = owner.get("/account").await;
+    owner.submit(&page, "/account/links/remove", &[("provider", "corp")]).await.param("saved");
+    assert_eq!(sign_in(&deployment, &provider, "ada").await, Err(403));
+}

@@ -40,6 +40,14 @@ CREATE TABLE client_secrets (
 );
 CREATE INDEX client_secrets_by_client ON client_secrets (realm, client_id);
 
+-- Grows when a client is disabled or deleted, which voids every token that it had. It outlasts the client.
+CREATE TABLE client_epochs (
+    realm TEXT NOT NULL,
+    client_id TEXT NOT NULL,
+    epoch BIGINT NOT NULL,
+    PRIMARY KEY (realm, client_id)
+);
+
 CREATE TABLE signing_keys (
     id TEXT PRIMARY KEY,
     realm TEXT NOT NULL,
@@ -55,7 +63,7 @@ CREATE TABLE users (
     folded_email TEXT,
     version BIGINT NOT NULL,
     profile_json TEXT NOT NULL,
-    -- The profile as the settings last declared it.
+    -- What the settings last declared.
     declared_json TEXT,
     password_hash TEXT,
     -- Grows when the credentials change, which voids sign-ins that are under way.
@@ -90,6 +98,8 @@ CREATE TABLE sessions (
     authentication_json TEXT NOT NULL,
     browser TEXT NOT NULL,
     created_at BIGINT NOT NULL,
+    -- The row stays after this, so that a logout still reaches the clients.
+    signed_in_until BIGINT NOT NULL,
     expires_at BIGINT NOT NULL
 );
 CREATE INDEX sessions_by_user ON sessions (user_id, created_at);
@@ -111,6 +121,7 @@ CREATE TABLE consents (
     granted_at BIGINT NOT NULL,
     PRIMARY KEY (user_id, client_id)
 );
+CREATE INDEX consents_by_client ON consents (realm, client_id);
 
 -- One authorization: its code, and the family of tokens that descend from it.
 CREATE TABLE grants (
@@ -136,6 +147,7 @@ CREATE TABLE tokens (
     realm TEXT NOT NULL,
     kind TEXT NOT NULL,
     client_id TEXT NOT NULL,
+    client_epoch BIGINT NOT NULL,
     grant_id TEXT REFERENCES grants ON DELETE CASCADE,
     issuer TEXT NOT NULL,
     scope TEXT NOT NULL,
@@ -197,12 +209,14 @@ CREATE TABLE memberships (
     organization_id TEXT NOT NULL,
     user_id TEXT NOT NULL REFERENCES users ON DELETE CASCADE,
     roles_json TEXT NOT NULL,
+    -- 0 while it is only an invitation.
+    accepted BIGINT NOT NULL,
     -- 1 if Owner is among the roles.
     owns BIGINT NOT NULL,
     PRIMARY KEY (realm, organization_id, user_id),
     FOREIGN KEY (realm, organization_id) REFERENCES organizations ON DELETE CASCADE
 );
-CREATE INDEX memberships_by_user ON memberships (user_id);
+CREATE INDEX memberships_by_user ON memberships (user_id, accepted);
 
 CREATE TABLE tickets (
     -- The hash of its secret.
@@ -226,6 +240,8 @@ CREATE INDEX throttles_by_expiry ON throttles (expires_at);
 CREATE TABLE outbox (
     id TEXT PRIMARY KEY,
     realm TEXT NOT NULL,
+    -- Where it goes: mail, sms, or one client.
+    destination TEXT NOT NULL,
     sealed TEXT NOT NULL,
     attempts BIGINT NOT NULL,
     due_at BIGINT NOT NULL,

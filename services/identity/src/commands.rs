@@ -9,7 +9,7 @@ use doorward_session::Clock;
 
 use crate::catalog::ADMINISTRATOR_ROLE;
 use crate::failure::{Failure, Result};
-use crate::keys::NOTICE;
+use crate::keys::{KeySet, NOTICE};
 use crate::realm::Realm;
 use crate::{Service, upkeep};
 
@@ -60,6 +60,8 @@ impl Administration {
 
     pub async fn rotate_keys(&self, rotation: Rotation) -> Result {
         require_lasting_keys(&self.0.service.settings)?;
+        // With another Identity.Keys than the replicas have, they could not open the new keys.
+        KeySet::load(&self.0.service, self.0.name()).await?;
         self.0
             .rotate_keys(if matches!(rotation, Rotation::Announced) {
                 NOTICE

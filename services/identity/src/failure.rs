@@ -6,9 +6,11 @@ use std::fmt;
 use axum::http::StatusCode;
 use doorward_realm::Invalid;
 
+use crate::account::LOGIN_PATH;
+
 pub type Result<T = ()> = std::result::Result<T, Failure>;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Failure {
     pub(crate) status: StatusCode,
     /// One of OAuth's error codes where there is one.
@@ -19,11 +21,13 @@ pub struct Failure {
 }
 
 /// What the caller can do next.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Advice {
     RetryAfterSeconds(u64),
     Challenge(&'static str),
     MfaToken(secrecy::SecretString),
+    /// For a page: a label, and the address at which to start over.
+    Link(&'static str, String),
 }
 
 impl Failure {
@@ -53,6 +57,12 @@ impl Failure {
             "sign_in_expired",
             "This sign-in has expired, is finished, or began in another browser. Sign in again.",
         )
+        .leading_to("Sign in", LOGIN_PATH)
+    }
+
+    pub(crate) fn sign_in_anew(detail: &'static str) -> Self {
+        Self::new(StatusCode::FORBIDDEN, "reauthentication_required", detail)
+            .leading_to("Sign in again", LOGIN_PATH)
     }
 
     pub(crate) fn spent_link() -> Self {
@@ -96,6 +106,10 @@ impl Failure {
 
     pub(crate) fn internal(cause: impl fmt::Display) -> Self {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, "server_error", cause.to_string())
+    }
+
+    pub(crate) fn leading_to(self, label: &'static str, path: &str) -> Self {
+        self.advising(Advice::Link(label, path.into()))
     }
 
     pub(crate) fn advising(self, advice: Advice) -> Self {

@@ -43,8 +43,9 @@ pub use http::openapi;
 
 use crate::database::Database;
 use crate::failure::Result;
+use crate::grants::StoredTokens;
 use crate::outbox::Outbox;
-use crate::realms::Realms;
+use crate::realms::{Realms, Revisions};
 use crate::users::Hasher;
 
 pub struct Routers {
@@ -57,6 +58,8 @@ struct Service {
     settings: IdentitySettings,
     database: Database,
     realms: Live<Realms>,
+    revisions: Revisions,
+    tokens: StoredTokens,
     hasher: Hasher,
     limiters: http::Limiters,
     outbox: Outbox,
@@ -84,6 +87,8 @@ impl Service {
 
     fn new(settings: IdentitySettings, database: Database, clock: Clock) -> Result<Self> {
         Ok(Self {
+            revisions: realms::revisions(&database),
+            tokens: StoredTokens::new(&database),
             database,
             realms: Realms::default().into(),
             hasher: Hasher::new(),

@@ -8,11 +8,13 @@ use tokio::sync::Mutex;
 
 use crate::Service;
 use crate::catalog::Catalog;
-use crate::database::sql;
+use crate::database::{Batch, Database, sql};
 use crate::failure::{Failure, Result};
 use crate::keys::KeySet;
 use crate::realm::Realm;
 use crate::upstreams::Upstream;
+
+pub type Revisions = Batch<Arc<RealmSettings>, u64>;
 
 #[derive(Default)]
 pub struct Realms {
@@ -70,12 +72,12 @@ impl Service {
     /// Asks for the revision each time, so a change on one replica holds on all once it is answered.
     async fn current(self: &Arc<Self>, hosted: &Hosted) -> Result<Realm> {
         let name = &hosted.settings.name;
-        let revision = sql!("SELECT revision FROM realms WHERE name = $1", name)
-            .number(&self.database)
-            .await?;
+        let revision = self.revisions.ask(hosted.settings.clone()).await?;
         let mut catalog = hosted.catalog.lock().await;
-        if catalog.revision < revision {
-            *catalog = Catalog::load(self, name, hosted.throwaway_keys.clone()).await?.into();
+        // It goes back when the database is restored.
+        if catalog.revision != revision {
+            *catalog =
+                Box::pin(Catalog::load(self, name, hosted.throwaway_keys.clone())).await?.into();
         }
         let (service, settings) = (self.clone(), hosted.settings.clone());
         Ok(Realm {
@@ -148,6 +150,25 @@ impl Realms {
     fn named(&self, name: &str) -> Option<&Arc<Hosted>> {
         self.all.iter().find(|hosted| hosted.settings.name == name)
     }
+}
+
+pub fn revisions(database: &Database) -> Revisions {
+    Batch::new(database.clone(), |database, realms: Vec<Arc<RealmSettings>>| {
+        Box::pin(async move {
+            let mut known = HashMap::new();
+            for name in realms.iter().map(|realm| &realm.name) {
+                if !known.contains_key(name) {
+                    known.insert(
+                        name,
+                        sql!("SELECT revision FROM realms WHERE name = $1", name)
+                            .number(database)
+                            .await?,
+                    );
+                }
+            }
+            Ok(realms.iter().map(|realm| known[&realm.name]).collect())
+        })
+    })
 }
 
 fn without_port(host: &str) -> &str {

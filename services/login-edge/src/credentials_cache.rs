@@ -14,16 +14,18 @@ use prost::Message;
 
 use crate::token_refresh::TokenRefresh;
 
-const CACHE_BYTES: u64 = 8 * 1024 * 1024;
-const ENTRY_OVERHEAD: usize = 384;
+pub const TOKEN_CACHE_BYTES: u64 = 8 * 1024 * 1024;
+const ENTRY_OVERHEAD: usize = 512;
 /// How long a revoked opaque token can still be admitted.
 const BEARER_LIFE: Duration = Duration::from_secs(30);
 const ACCESS_TOKEN_LIFE: Duration = Duration::from_secs(10 * 60);
 
+pub type Digest = [u8; 32];
+
 pub struct Bearers {
     token_refresh: TokenRefresh,
     /// By the token's digest.
-    valid: Cache<Vec<u8>, Arc<ValidToken>>,
+    valid: Cache<Digest, Arc<ValidToken>>,
     clock: Clock,
 }
 
@@ -38,20 +40,24 @@ impl Bearers {
     pub fn new(token_refresh: TokenRefresh, clock: Clock) -> Self {
         Self {
             token_refresh,
-            valid: bounded(BEARER_LIFE, |token: &Arc<ValidToken>| token.encoded_len()),
+            valid: bounded(2 * TOKEN_CACHE_BYTES, BEARER_LIFE, |token: &Arc<ValidToken>| {
+                token.encoded_len()
+            }),
             clock,
         }
     }
 
     pub async fn validate(&self, token: &str) -> Result<Arc<ValidToken>, Problem> {
-        let key = digest(&SHA256, token.as_bytes()).as_ref().to_vec();
+        let key = digest_of(token.as_bytes());
         if let Some(valid) =
             self.valid.get(&key).filter(|valid| self.clock.now_ms() < valid.expires_at_ms)
         {
             return Ok(valid);
         }
         let valid = Arc::new(
-            validate_bearer(&self.token_refresh.replicas, token).await.map_err(Problem::in_json)?,
+            Box::pin(validate_bearer(&self.token_refresh.replicas, token))
+                .await
+                .map_err(Problem::in_json)?,
         );
         self.valid.insert(key, valid.clone());
         Ok(valid)
@@ -62,9 +68,11 @@ impl AccessTokens {
     pub fn new(token_refresh: TokenRefresh) -> Self {
         Self {
             token_refresh,
-            known: bounded(ACCESS_TOKEN_LIFE, |tokens: &Arc<GetAccessTokensResponse>| {
-                tokens.encoded_len()
-            }),
+            known: bounded(
+                TOKEN_CACHE_BYTES,
+                ACCESS_TOKEN_LIFE,
+                |tokens: &Arc<GetAccessTokensResponse>| tokens.encoded_len(),
+            ),
         }
     }
 
@@ -74,7 +82,8 @@ impl AccessTokens {
         let tokens = match self.known.get(&key) {
             Some(tokens) => tokens,
             None => {
-                let tokens = Arc::new(self.token_refresh.access_tokens(&session.id).await?);
+                let tokens =
+                    Arc::new(Box::pin(self.token_refresh.access_tokens(&session.id)).await?);
                 self.known.insert(key, tokens.clone());
                 tokens
             }
@@ -86,7 +95,11 @@ impl AccessTokens {
     }
 }
 
-pub fn bounded<K, V>(life: Duration, bytes: fn(&V) -> usize) -> Cache<K, V>
+pub fn digest_of(bytes: &[u8]) -> Digest {
+    digest(&SHA256, bytes).as_ref().try_into().expect("SHA-256 gives 32 bytes")
+}
+
+pub fn bounded<K, V>(max_bytes: u64, life: Duration, bytes: fn(&V) -> usize) -> Cache<K, V>
 where
     K: std::hash::Hash + Eq + Send + Sync + 'static,
     V: Clone + Send + Sync + 'static,
@@ -94,7 +107,7 @@ where
     let weight =
         move |_: &K, value: &V| (bytes(value) + ENTRY_OVERHEAD).try_into().unwrap_or(u32::MAX);
     Cache::builder()
-        .max_capacity(CACHE_BYTES)
+        .max_capacity(max_bytes)
         .eviction_policy(moka::policy::EvictionPolicy::lru())
         .weigher(weight)
         .time_to_live(life)

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use aws_lc_rs::digest::{self, SHA256};
 use axum::http::StatusCode;
 use doorward_config::{IdentityTokenSettings, Site};
 use doorward_proto::refresh::v1::ValidToken;
@@ -14,7 +13,7 @@ use moka::sync::Cache;
 use serde_json::{Map, Value, json};
 
 use crate::cookies::xsrf_token;
-use crate::credentials_cache::bounded;
+use crate::credentials_cache::{Digest, TOKEN_CACHE_BYTES, bounded, digest_of};
 use crate::guard::roles_that_fit;
 
 /// Of claims, so that the token fits a header of 8 KiB.
@@ -28,7 +27,7 @@ pub struct IdentityTokens {
     issuer: String,
     clock: Clock,
     /// With the time at which half of its life is over.
-    signed: Cache<Vec<u8>, (String, u64)>,
+    signed: Cache<Digest, (String, u64)>,
 }
 
 #[derive(Clone, Copy)]
@@ -44,6 +43,15 @@ pub enum Holder<'a> {
 pub struct InvalidIdentityToken(pub &'static str);
 
 impl<'a> Holder<'a> {
+    /// Nothing that is derived from it may last longer.
+    pub(crate) fn ends_at_ms(self) -> u64 {
+        match self {
+            Self::Session(session) => session.absolute_expires_at_ms,
+            Self::Machine(_, token) => token.expires_at_ms,
+            Self::Named(_) => u64::MAX,
+        }
+    }
+
     pub(crate) fn identity(self) -> &'a Identity {
         match self {
             Self::Session(session) => session.identity(),
@@ -55,8 +63,11 @@ impl<'a> Holder<'a> {
 
 impl IdentityTokens {
     pub fn new(site: &Site, clock: Clock) -> Self {
-        let signed =
-            bounded(Duration::from_secs(30 * 60), |(token, _): &(String, u64)| token.len());
+        let signed = bounded(
+            TOKEN_CACHE_BYTES,
+            Duration::from_secs(30 * 60),
+            |(token, _): &(String, u64)| token.len(),
+        );
         Self { issuer: site.public_url.origin().ascii_serialization(), clock, signed }
     }
 
@@ -69,13 +80,10 @@ impl IdentityTokens {
     ) -> Result<String, Problem> {
         let source = match holder {
             Holder::Session(session) => format!("{} {}", session.id, session.generation),
-            Holder::Machine(_, token) => {
-                format!("{} {}", token.expires_at_ms, token.identity().claims_json)
-            }
-            Holder::Named(identity) => identity.claims_json.clone(),
+            other => format!("{} {}", other.ends_at_ms(), other.identity().claims_json),
         };
         let parts = format!("{:?}\n{source}\n{audience}", settings.keys[0].header.kid);
-        let (key, now) = (digest::digest(&SHA256, parts.as_bytes()).as_ref().to_vec(), self.now());
+        let (key, now) = (digest_of(parts.as_bytes()), self.now());
         if let Some((token, _)) = self.signed.get(&key).filter(|(_, renew_at)| now < *renew_at) {
             return Ok(token);
         }
@@ -96,12 +104,8 @@ impl IdentityTokens {
         old: Option<u64>,
     ) -> Result<String, Problem> {
         let (identity, now) = (holder.identity(), self.now());
-        let (source_ends_ms, session) = match holder {
-            Holder::Session(session) => (session.absolute_expires_at_ms, Some(session)),
-            Holder::Machine(_, token) => (token.expires_at_ms, None),
-            Holder::Named(_) => (u64::MAX, None),
-        };
-        let old = old.unwrap_or(now + settings.max_age.as_secs()).min(source_ends_ms / 1000);
+        let session = if let Holder::Session(session) = holder { Some(session) } else { None };
+        let old = old.unwrap_or(now + settings.max_age.as_secs()).min(holder.ends_at_ms() / 1000);
         let roles = roles_that_fit(identity, &settings.policies, MAX_PAYLOAD_BYTES / 2);
         let own = json!({
             "iss": self.issuer, "aud": audience, "sub": identity.subject, "iat": now, "exp": old.min(now + settings.lifetime.as_secs()), "old": old,

@@ -9,11 +9,11 @@ use prost::Message;
 use tonic::Status;
 
 use crate::cookies::{Cookies, Jar, Presented};
+use crate::credentials_cache::bounded;
 use crate::ended::{EndedSessions, Standing};
 use crate::token_refresh::TokenRefresh;
 
 const CACHE_BYTES: u64 = 16 * 1024 * 1024;
-const CACHE_ENTRY_OVERHEAD: usize = 768;
 /// In an outage, how long a session is served before its next call waits for the time-out.
 const PAUSE_AFTER_FAILURE_MS: u64 = 2000;
 
@@ -45,15 +45,8 @@ impl Resolver {
         lifetimes: Lifetimes,
         clock: Clock,
     ) -> Self {
-        let weight = |_: &SessionId, known: &Known| {
-            (known.snapshot.encoded_len() + CACHE_ENTRY_OVERHEAD).try_into().unwrap_or(u32::MAX)
-        };
-        let cache = Cache::builder()
-            .max_capacity(CACHE_BYTES)
-            .eviction_policy(moka::policy::EvictionPolicy::lru())
-            .weigher(weight)
-            .time_to_live(lifetimes.sliding)
-            .build();
+        let cache =
+            bounded(CACHE_BYTES, lifetimes.sliding, |known: &Known| known.snapshot.encoded_len());
         Self { ended: EndedSessions::default(), cookies, token_refresh, cache, clock }
     }
 
@@ -70,7 +63,7 @@ impl Resolver {
                 });
             }
         };
-        let in_cookie = snapshot.map(|snapshot| Known::new(Arc::new(snapshot)));
+        let in_cookie = snapshot.map(Known::new);
         let now_ms = self.clock.now_ms();
         let is_trusted = |known: &Known| {
             !refresh_now && now_ms < known.ask_at_ms && self.may_serve(id, &known.snapshot)
@@ -102,7 +95,8 @@ impl Resolver {
                     set_cookies: set_cookies.unwrap_or_default(),
                 })
             }
-            newest => self.ask(jar, id, newest, refresh_now).await,
+            // Boxed, or every request would carry and copy the room for a call that few make.
+            newest => Box::pin(self.ask(jar, id, newest, refresh_now)).await,
         }
     }
 

@@ -1,6 +1,8 @@
 //! A request's path as whole, decoded segments. Whatever servers disagree on is refused, since a
 //! rule must judge the same resource that the app will serve.
 
+use std::borrow::Cow;
+
 use percent_encoding::percent_decode_str;
 
 const MAX_PATH_BYTES: usize = 8192;
@@ -22,7 +24,7 @@ pub fn split_address(address: &str) -> (&str, &str) {
 }
 
 /// `target` may have a query.
-pub(crate) fn segments(target: &str) -> Result<Vec<String>, AmbiguousPath> {
+pub(crate) fn segments(target: &str) -> Result<Vec<Cow<'_, str>>, AmbiguousPath> {
     let path = target.split('?').next().unwrap_or_default();
     let rest = path.strip_prefix('/').ok_or(AmbiguousPath("it does not start with a slash"))?;
     if path.len() > MAX_PATH_BYTES || path.contains("//") || path.contains('#') {
@@ -33,7 +35,10 @@ pub(crate) fn segments(target: &str) -> Result<Vec<String>, AmbiguousPath> {
 
 /// A segment as the most forgiving servers read it: without parameters, outer spaces, trailing
 /// dots or letter case, and decoded once more.
-pub(crate) fn loosely(segment: &str) -> String {
+pub(crate) fn loosely(segment: &str) -> Cow<'_, str> {
+    if is_plain(segment) {
+        return segment.into();
+    }
     let decoded = percent_decode_str(segment).decode_utf8_lossy();
     decoded
         .split([';', '?', '#'])
@@ -44,9 +49,19 @@ pub(crate) fn loosely(segment: &str) -> String {
         .replace('İ', "i")
         .to_uppercase()
         .to_lowercase()
+        .into()
 }
 
-fn decode(segment: &str) -> Result<String, AmbiguousPath> {
+/// Every server reads such a segment as it stands.
+fn is_plain(segment: &str) -> bool {
+    !segment.is_empty()
+        && segment.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_'))
+}
+
+fn decode(segment: &str) -> Result<Cow<'_, str>, AmbiguousPath> {
+    if is_plain(segment) {
+        return Ok(segment.into());
+    }
     let is_escape = |after: &str| {
         after.get(..2).is_some_and(|digits| digits.bytes().all(|byte| byte.is_ascii_hexdigit()))
     };
@@ -63,5 +78,5 @@ fn decode(segment: &str) -> Result<String, AmbiguousPath> {
     if loosely(&decoded).is_empty() && !decoded.starts_with(['?', '#']) {
         return Err(AmbiguousPath("it has a dot segment"));
     }
-    Ok(decoded.into())
+    Ok(decoded)
 }

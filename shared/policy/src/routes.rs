@@ -1,5 +1,6 @@
 //! From a request's host, path and method to the terms on which it is admitted.
 
+use std::borrow::Cow;
 use std::fmt;
 
 use crate::path::{AmbiguousPath, loosely, segments};
@@ -57,7 +58,7 @@ impl Route {
         }
         Ok(Self {
             host: host.map(host_name),
-            segments: segments(path)?,
+            segments: segments(path)?.into_iter().map(Cow::into_owned).collect(),
             methods,
             terms,
             upstream: None,
@@ -69,7 +70,7 @@ impl Route {
         &self,
         host: &str,
         method: &str,
-        path: &[String],
+        path: &[Cow<'_, str>],
         same: fn(&str, &str) -> bool,
     ) -> bool {
         self.host.as_ref().is_none_or(|own| own == host)

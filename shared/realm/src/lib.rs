@@ -9,7 +9,9 @@ mod scope;
 
 pub use api::{Api, ApiRole};
 pub use client::{AccessTokenType, Algorithm, Client, ConsentType, GrantType};
-pub use organization::{DeclaredMember, DeclaredOrganization, Organization, check_names, defaults};
+pub use organization::{
+    DeclaredMember, DeclaredOrganization, Organization, check_names, check_tenant_roles, defaults,
+};
 pub use profile::Profile;
 pub use rules::{
     Invalid, check_email, check_identifier, check_label, fold, is_loopback, parse_phone_number,

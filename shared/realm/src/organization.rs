@@ -1,7 +1,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::rules::{Checked, check_list, check_optional};
+use crate::rules::{Checked, check_list, check_optional, ensure};
 use crate::{Definition, check_identifier, check_label};
 
 /// The roles and features that the provider itself gives out or asks for.
@@ -54,6 +54,16 @@ pub fn check_names(field: &str, names: &[String]) -> Checked {
     check_list(field, names, check_label)
 }
 
+/// Few and short, since an owner chooses them and they go into each member's tokens.
+pub fn check_tenant_roles(roles: &[String]) -> Checked {
+    ensure(
+        roles.len() <= 6 && roles.iter().all(|role| role.len() <= 32),
+        "Roles",
+        "may be six, of 32 characters each",
+    )?;
+    check_list("Roles", roles, check_identifier)
+}
+
 impl Definition for Organization {
     fn name(&self) -> &str {
         &self.id
@@ -73,6 +83,6 @@ impl Definition for DeclaredOrganization {
 
     fn check(&self) -> Checked {
         self.organization.check()?;
-        self.members.iter().try_for_each(|member| check_names("Roles", &member.roles))
+        self.members.iter().try_for_each(|member| check_tenant_roles(&member.roles))
     }
 }

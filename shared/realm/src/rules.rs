@@ -17,7 +17,12 @@ pub(crate) type Checked = Result<(), Invalid>;
 
 /// The form in which names and email addresses are compared.
 pub fn fold(text: &str) -> String {
-    text.trim().to_lowercase().nfc().collect()
+    let lower: String = text.trim().to_lowercase().nfc().collect();
+    // One domain has many spellings, and mail to each of them reaches the same mailbox.
+    match lower.rsplit_once('@').map(|(local, domain)| (local, Host::parse(domain))) {
+        Some((local, Ok(domain))) => format!("{local}@{domain}"),
+        _ => lower,
+    }
 }
 
 pub fn is_loopback(url: &Url) -> bool {
@@ -58,6 +63,7 @@ pub fn check_email(field: &str, address: &str) -> Checked {
     };
     let is_address = address.split_once('@').is_some_and(|(local, domain)| {
         local.len() <= 64
+            && !domain.contains('%')
             && local.split('.').chain(domain.split('.')).all(is_atom)
             && matches!(Host::parse(domain), Ok(Host::Domain(_)))
     });

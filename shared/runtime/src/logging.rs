@@ -1,39 +1,79 @@
+use std::fmt::Result;
 use std::io::IsTerminal;
 
 use doorward_config::Environment;
-use tracing::{Level, Metadata};
+use tracing::{Event, Level, Metadata, Subscriber};
 use tracing_subscriber::filter::{FilterExt, LevelFilter, filter_fn};
+use tracing_subscriber::fmt::format::{JsonFields, Writer};
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::registry::LookupSpan;
 use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{EnvFilter, Layer, fmt};
+
+use crate::correlation;
+
+/// Adds the request's ids as an entry is written. A span would cost every request, logged or not.
+struct WithIds<F> {
+    format: F,
+    is_json: bool,
+}
 
 /// Logs to standard output: JSON lines in production, text in development. `RUST_LOG` filters.
 pub fn init(environment: Environment) {
     let chosen =
         EnvFilter::builder().with_default_directive(LevelFilter::INFO.into()).from_env_lossy();
-    // The request span carries the correlation id, whichever targets RUST_LOG selects.
-    let is_request_span = |metadata: &Metadata<'_>| metadata.is_span() && is_ours(metadata);
     // Libraries print requests, and with them credentials, at their debug levels. `kube` prints an
     // answer that it cannot read, Secret and all, as a warning.
     let is_safe = |metadata: &Metadata<'_>| {
-        is_ours(metadata)
-            || (metadata.is_event()
-                && *metadata.level() <= Level::INFO
-                && !metadata.target().starts_with("kube"))
+        let target = metadata.target();
+        metadata.is_event()
+            && (target.starts_with("doorward")
+                || (*metadata.level() <= Level::INFO && !target.starts_with("kube")))
     };
-    let filter = chosen.or(filter_fn(is_request_span)).and(filter_fn(is_safe));
-
     let format = match environment {
         Environment::Production => {
-            fmt::layer().json().flatten_event(true).with_span_list(false).boxed()
+            let format = fmt::format().json().flatten_event(true).with_span_list(false);
+            fmt::layer()
+                .fmt_fields(JsonFields::new())
+                .event_format(WithIds { format, is_json: true })
+                .boxed()
         }
         Environment::Development => {
-            fmt::layer().with_target(false).with_ansi(std::io::stdout().is_terminal()).boxed()
+            let format =
+                fmt::format().with_target(false).with_ansi(std::io::stdout().is_terminal());
+            fmt::layer().with_ansi(false).event_format(WithIds { format, is_json: false }).boxed()
         }
     };
-    tracing_subscriber::registry().with(format.with_filter(filter)).init();
+    tracing_subscriber::registry().with(format.with_filter(chosen.and(filter_fn(is_safe)))).init();
 }
 
-fn is_ours(metadata: &Metadata<'_>) -> bool {
-    metadata.target().starts_with("doorward")
+impl<S, N, F> FormatEvent<S, N> for WithIds<F>
+where
+    S: Subscriber + for<'a> LookupSpan<'a>,
+    N: for<'a> FormatFields<'a> + 'static,
+    F: FormatEvent<S, N>,
+{
+    fn format_event(
+        &self,
+        context: &FmtContext<'_, S, N>,
+        mut writer: Writer<'_>,
+        event: &Event<'_>,
+    ) -> Result {
+        let mut line = String::new();
+        self.format.format_event(context, Writer::new(&mut line), event)?;
+        // Both ids are letters, digits and dashes, so they need no escaping.
+        let with_ids = correlation::with_current(|request| {
+            let (id, trace_id, line) =
+                (request.id(), request.trace_id(), line.trim_end_matches('\n'));
+            match line.strip_suffix('}').filter(|_| self.is_json) {
+                Some(open) => writeln!(
+                    writer,
+                    r#"{open},"span":{{"correlation_id":"{id}","trace_id":"{trace_id}","name":"request"}}}}"#
+                ),
+                None => writeln!(writer, "{line} correlation_id={id} trace_id={trace_id}"),
+            }
+        });
+        with_ids.unwrap_or_else(|| writer.write_str(&line))
+    }
 }

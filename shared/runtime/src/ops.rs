@@ -43,5 +43,6 @@ pub fn ops_router(
         .route("/healthz", get(async || "alive\n"))
         .route("/readyz", get(ready))
         .route("/status", get(async move || Json(settings.report())))
-        .route("/metrics", get(metrics)))
+        .route("/metrics", get(metrics))
+        .with_state(()))
 }

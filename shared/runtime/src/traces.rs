@@ -54,12 +54,19 @@ pub fn flush() {
     }
 }
 
+pub(crate) fn is_exporting() -> bool {
+    EXPORTING.get().is_some()
+}
+
 pub(crate) fn start_span(name: String, kind: SpanKind, parent: &Context) -> Context {
     parent.with_span(TRACER.span_builder(name).with_kind(kind).start_with_context(&*TRACER, parent))
 }
 
 /// The trace that a request belongs to, if it names one.
 pub fn received(headers: &HeaderMap) -> Context {
+    if !headers.contains_key(HEADERS[0]) {
+        return Context::new();
+    }
     let text =
         |name| headers.get(name)?.to_str().ok().filter(|text| text.len() <= MAX_HEADER_BYTES);
     let fields: HashMap<String, String> =
@@ -67,12 +74,8 @@ pub fn received(headers: &HeaderMap) -> Context {
     TraceContextPropagator::new().extract_with_context(&Context::new(), &fields)
 }
 
-pub(crate) fn headers_for(
-    context: &Context,
-) -> impl Iterator<Item = (&'static str, String)> + use<> {
+pub(crate) fn headers_for(context: &Context) -> [Option<(&'static str, String)>; 2] {
     let mut fields = HashMap::new();
     TraceContextPropagator::new().inject_context(context, &mut fields);
-    HEADERS
-        .into_iter()
-        .filter_map(move |name| Some((name, fields.remove(name).filter(|text| !text.is_empty())?)))
+    HEADERS.map(|name| Some((name, fields.remove(name).filter(|text| !text.is_empty())?)))
 }

@@ -1,5 +1,7 @@
 //! API keys of the built-in provider. Their prefix tells them from an app's own credentials.
 
+use std::borrow::Cow;
+
 use axum::http::HeaderMap;
 use axum::http::header::AUTHORIZATION;
 use base64::Engine;
@@ -17,26 +19,33 @@ pub fn basic_credentials(headers: &HeaderMap) -> Option<(String, String)> {
     Some((name.into(), password.into()))
 }
 
+pub fn is_api_key(credential: &str) -> bool {
+    credential.starts_with(API_KEY_PREFIX)
+}
+
 /// From the Basic user name, or else from the parameter `apikey`.
 pub fn api_key(headers: &HeaderMap, query: &str) -> Option<String> {
-    let as_name = basic_credentials(headers)
-        .map(|(name, _)| name)
-        .filter(|name| name.starts_with(API_KEY_PREFIX));
+    let as_name = basic_credentials(headers).map(|(name, _)| name).filter(|name| is_api_key(name));
     as_name.or_else(|| query.split('&').find_map(key_in))
 }
 
 /// A path and query, less any API key.
-pub fn without_api_key(target: &str) -> String {
-    let Some((path, query)) = target.split_once('?') else { return target.into() };
+pub fn without_api_key(target: &str) -> Cow<'_, str> {
+    let Some((path, query)) = target
+        .split_once('?')
+        .filter(|(_, query)| query.split('&').any(|pair| key_in(pair).is_some()))
+    else {
+        return target.into();
+    };
     match query.split('&').filter(|pair| key_in(pair).is_none()).collect::<Vec<_>>() {
         kept if kept.is_empty() => path.into(),
-        kept => format!("{path}?{}", kept.join("&")),
+        kept => format!("{path}?{}", kept.join("&")).into(),
     }
 }
 
 fn key_in(pair: &str) -> Option<String> {
     let (name, value) = form_urlencoded::parse(pair.as_bytes()).next()?;
-    (name.eq_ignore_ascii_case("apikey") && value.starts_with(API_KEY_PREFIX)).then(|| value.into())
+    (name.eq_ignore_ascii_case("apikey") && is_api_key(&value)).then(|| value.into())
 }
 
 #[cfg(test)]

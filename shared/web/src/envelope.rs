@@ -1,26 +1,34 @@
 //! What happens around every route: limits, the correlation id, error bodies, headers, metrics.
 
+use std::convert::Infallible;
+use std::pin::Pin;
 use std::sync::Arc;
+use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 use aws_lc_rs::digest::{SHA256, digest};
 use axum::Router;
-use axum::extract::{MatchedPath, Request, State};
+use axum::body::HttpBody;
+use axum::extract::{MatchedPath, Request};
 use axum::http::header::{
-    CACHE_CONTROL, CONTENT_SECURITY_POLICY, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
-    X_FRAME_OPTIONS,
+    CACHE_CONTROL, CONTENT_LENGTH, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY,
+    X_CONTENT_TYPE_OPTIONS, X_FRAME_OPTIONS,
 };
-use axum::http::{HeaderValue, StatusCode};
-use axum::middleware::{Next, from_fn_with_state};
+use axum::http::{HeaderName, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
+use axum::routing::Route;
+use axum::routing::future::RouteFuture;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use doorward_config::Limits;
 use doorward_runtime::{correlation, traces};
 use tokio::sync::Semaphore;
-use tokio::time::timeout;
+use tokio::time::timeout_at;
+use tower::Service;
+use tower::layer::layer_fn;
 
 use crate::pass_through::deferred;
+use crate::route_metrics::{AllRouteMetrics, RouteMetrics};
 use crate::{Caller, Problem};
 
 /// Inlined into each page and allowed by its hash, so that an error page needs no second request.
@@ -42,6 +50,14 @@ struct Envelope {
     policy: HeaderValue,
     places: Semaphore,
     deadline: Duration,
+    metrics: AllRouteMetrics,
+}
+
+/// Written out, since axum's `from_fn` allocates four times for each request.
+#[derive(Clone)]
+struct Enveloped {
+    envelope: Arc<Envelope>,
+    route: Route,
 }
 
 pub fn envelop(router: Router, forms: FormTargets, limits: Limits) -> Router {
@@ -49,11 +65,12 @@ pub fn envelop(router: Router, forms: FormTargets, limits: Limits) -> Router {
 }
 
 pub fn envelop_with_own_fallback(router: Router, forms: FormTargets, limits: Limits) -> Router {
-    let envelope = Envelope {
+    let envelope = Arc::new(Envelope {
+        metrics: AllRouteMetrics::default(),
         policy: content_security_policy(forms, None),
         places: Semaphore::new(limits.max_concurrent_requests),
         deadline: limits.request_timeout,
-    };
+    });
     router
         .method_not_allowed_fallback(async || {
             Problem::new(
@@ -62,74 +79,106 @@ pub fn envelop_with_own_fallback(router: Router, forms: FormTargets, limits: Lim
                 "This address does not take that method",
             )
         })
-        .layer(from_fn_with_state(Arc::new(envelope), |State(envelope), request: Request, next| {
-            // The route, not the address: a path or query can hold a code or a token.
-            let route = request
-                .extensions()
-                .get::<MatchedPath>()
-                .map_or("unmatched", MatchedPath::as_str)
-                .to_owned();
-            let trace = traces::received(request.headers());
-            // A client's own id is not taken over: it could pass its requests off as another's.
-            correlation::serve(route.clone(), None, trace, answer(envelope, route, request, next))
-        }))
+        .layer(layer_fn(move |route| Enveloped { envelope: envelope.clone(), route }))
+        // Otherwise each handler would be wrapped anew for every request.
+        .with_state(())
 }
 
-async fn within_limits(envelope: &Envelope, request: Request, next: Next) -> Response {
-    let Ok(_place) = envelope.places.try_acquire() else {
-        return Problem::shed("overload").into_response();
+impl Service<Request> for Enveloped {
+    type Response = Response;
+    type Error = Infallible;
+    type Future = Pin<Box<dyn Future<Output = Result<Response, Infallible>> + Send>>;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, request: Request) -> Self::Future {
+        // The route, not the address: a path or query can hold a code or a token.
+        let metrics = self
+            .envelope
+            .metrics
+            .of(request.extensions().get::<MatchedPath>().map_or("unmatched", MatchedPath::as_str));
+        let (caller, trace) = (Caller::of(request.headers()), traces::received(request.headers()));
+        let answer =
+            answer(self.envelope.clone(), metrics.clone(), caller, self.route.call(request));
+        // A client's own id is not taken over: it could pass its requests off as another's.
+        Box::pin(correlation::serve(Name(metrics), None, trace, answer))
+    }
+}
+
+/// Becomes text only for a span that is exported.
+struct Name(Arc<RouteMetrics>);
+
+impl From<Name> for String {
+    fn from(name: Name) -> Self {
+        name.0.route.clone()
+    }
+}
+
+async fn answer(
+    envelope: Arc<Envelope>,
+    metrics: Arc<RouteMetrics>,
+    caller: Caller,
+    handler: RouteFuture<Infallible>,
+) -> Result<Response, Infallible> {
+    let (started, mut is_ours) = (Instant::now(), true);
+    let mut response = match envelope.places.try_acquire() {
+        Ok(_place) => timeout_at((started + envelope.deadline).into(), handler)
+            .await
+            .unwrap_or_else(|_| Ok(Problem::shed("deadline").into_response()))?,
+        Err(_) => Problem::shed("overload").into_response(),
     };
-    timeout(envelope.deadline, next.run(request))
-        .await
-        .unwrap_or_else(|_| Problem::shed("deadline").into_response())
-}
-
-async fn answer(envelope: Arc<Envelope>, route: String, request: Request, next: Next) -> Response {
-    let (started, caller) = (Instant::now(), Caller::of(request.headers()));
-    let id = correlation::current().unwrap_or_default();
-
-    let (mut response, mut is_ours) = (within_limits(&envelope, request, next).await, true);
     if let Some(answer) = deferred(&mut response) {
         response = answer.await;
         is_ours = response.extensions().get::<Problem>().is_some();
     }
-    let (mut head, mut body) = response.into_parts();
-    if let Some(problem) = head.extensions.remove::<Problem>() {
-        let (rendered_head, rendered) = problem.body(caller, &id).into_parts();
-        head.headers.remove(axum::http::header::CONTENT_LENGTH);
-        head.headers.extend(rendered_head.headers);
-        body = rendered;
+    if let Some(problem) = response.extensions_mut().remove::<Problem>() {
+        let (head, body) =
+            problem.body(caller, &correlation::current().unwrap_or_default()).into_parts();
+        response.headers_mut().remove(CONTENT_LENGTH);
+        response.headers_mut().extend(head.headers);
+        *response.body_mut() = body;
     }
     if is_ours {
-        let policy = match head.extensions.get::<InlineScript>() {
-            Some(script) => content_security_policy(FormTargets::Anywhere, Some(script)),
-            None => envelope.policy.clone(),
-        };
-        head.headers.insert(CONTENT_SECURITY_POLICY, policy);
-        for (name, value) in [
-            (CACHE_CONTROL, "no-store"),
-            (REFERRER_POLICY, "same-origin"),
-            (X_CONTENT_TYPE_OPTIONS, "nosniff"),
-            (X_FRAME_OPTIONS, "DENY"),
-        ] {
-            head.headers.insert(name, HeaderValue::from_static(value));
-        }
+        protect(&envelope, &mut response);
     }
-    if let Ok(id) = id.parse() {
-        head.headers.entry(correlation::HEADER).or_insert(id);
+    if let Some(id) = correlation::current_header() {
+        response
+            .headers_mut()
+            .entry(const { HeaderName::from_static(correlation::HEADER) })
+            .or_insert(id);
     }
 
-    let status = head.status.as_u16();
-    tracing::debug!(route, status, elapsed = ?started.elapsed(), "answered");
+    let (status, elapsed) = (response.status(), started.elapsed());
+    tracing::debug!(route = metrics.route, status = status.as_u16(), ?elapsed, "answered");
     correlation::note_answer(
         "http.response.status_code",
-        status.into(),
-        head.status.is_server_error(),
+        status.as_u16().into(),
+        status.is_server_error(),
     );
-    metrics::histogram!("doorward_http_request_seconds", "route" => route.clone())
-        .record(started.elapsed());
-    metrics::counter!("doorward_http_requests_total", "route" => route, "status" => status.to_string()).increment(1);
-    Response::from_parts(head, body)
+    metrics.record(status.as_u16(), elapsed);
+    Ok(response)
+}
+
+fn protect(envelope: &Envelope, response: &mut Response) {
+    response.headers_mut().insert(CACHE_CONTROL, const { HeaderValue::from_static("no-store") });
+    // The rest is about content, and a bare yes to a proxy has none.
+    if response.status() == StatusCode::OK
+        && !response.headers().contains_key(CONTENT_TYPE)
+        && response.body().is_end_stream()
+    {
+        return;
+    }
+    let policy = match response.extensions().get::<InlineScript>() {
+        Some(script) => content_security_policy(FormTargets::Anywhere, Some(script)),
+        None => envelope.policy.clone(),
+    };
+    let headers = response.headers_mut();
+    headers.insert(CONTENT_SECURITY_POLICY, policy);
+    headers.insert(REFERRER_POLICY, const { HeaderValue::from_static("same-origin") });
+    headers.insert(X_CONTENT_TYPE_OPTIONS, const { HeaderValue::from_static("nosniff") });
+    headers.insert(X_FRAME_OPTIONS, const { HeaderValue::from_static("DENY") });
 }
 
 fn content_security_policy(forms: FormTargets, script: Option<&InlineScript>) -> HeaderValue {

@@ -12,8 +12,9 @@ mod params;
 mod pass_through;
 mod problem;
 mod respond;
+mod route_metrics;
 
-pub use api_key::{api_key, basic_credentials, without_api_key};
+pub use api_key::{api_key, basic_credentials, is_api_key, without_api_key};
 pub use bearer::{bearer_token, identity_json, machine_credential, validate_bearer};
 pub use caller::{Caller, is_cross_site};
 pub use envelope::{FormTargets, InlineScript, STYLE, envelop, envelop_with_own_fallback};

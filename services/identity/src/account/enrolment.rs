@@ -38,6 +38,7 @@ struct Confirm<'a> {
 }
 
 pub async fn choose(call: Call) -> Result<Response> {
+    drop(call.recently_guarded_account().await?);
     offer_again(&call, None).await
 }
 
@@ -74,7 +75,7 @@ pub async fn offer(
 pub async fn associate(call: Call) -> Result<Response> {
     let associated = async {
         let (kind, (mut account, standing)) =
-            (FactorKind::parse(call.typed("type"))?, call.guarded_account().await?);
+            (FactorKind::parse(call.typed("type"))?, call.recently_guarded_account().await?);
         let factor = account.associate(&standing, kind, call.params.get("phone")).await?;
         Ok(Confirm::new(&call, factor, &account.commit().await?))
     };

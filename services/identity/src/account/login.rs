@@ -51,7 +51,7 @@ pub async fn finish(
         .await?;
     account.commit().await?;
     // If the old cookie still leads somewhere, that is to another user's session.
-    if let Some(other) = call.session().await? {
+    if let Some(other) = call.session_to_end().await? {
         call.realm.sign_out(&other).await?;
     }
     Ok(with_cookies(vec![call.set_session_cookie(&cookie)], call.redirect(&call.own_url(next))))

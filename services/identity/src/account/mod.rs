@@ -82,6 +82,9 @@ pub fn routes() -> Vec<Route> {
         Route::page(POST, "/account/factors/associate", enrolment::associate),
         Route::page(POST, "/account/factors/confirm", enrolment::confirm),
         Route::page(POST, "/account/factors/remove", overview::remove_factor),
+        Route::page(POST, "/account/links/add", sso::link),
+        Route::page(POST, "/account/links/remove", sso::unlink),
+        Route::page(POST, "/account/organizations", overview::join_or_leave),
         Route::page(POST, "/account/keys/create", overview::create_key),
         Route::page(POST, "/account/keys/revoke", overview::revoke_key),
         Route::page(POST, "/account/consents/withdraw", overview::withdraw_consent),
@@ -99,7 +102,7 @@ pub fn with_refusal<T: Template>(
     failure: Failure,
     form: impl FnOnce(String) -> T,
 ) -> Result<Response> {
-    if !failure.is_refusal() {
+    if !failure.is_refusal() || matches!(failure.advice, Some(Advice::Link(..))) {
         return Err(failure);
     }
     let wait = match failure.advice {

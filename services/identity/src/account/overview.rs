@@ -19,7 +19,9 @@ struct Overview<'a> {
     call: &'a Call,
     user: &'a User,
     own_session: &'a str,
-    memberships: Vec<Membership>,
+    /// Each with whether it is only an invitation.
+    organizations: Vec<(Membership, bool)>,
+    links: Vec<String>,
     factors: Vec<Factor>,
     keys: Vec<ApiKey>,
     consents: Vec<(Consent, &'a str, Vec<Scope>)>,
@@ -70,7 +72,7 @@ pub async fn change_password(call: Call) -> Result<Response> {
 
 pub async fn remove_factor(call: Call) -> Result<Response> {
     let removed = async {
-        let (mut account, _) = call.guarded_account().await?;
+        let (mut account, _) = call.recently_guarded_account().await?;
         account.remove_factor(call.typed("factor")).await?;
         account.commit().await.map(drop)
     };
@@ -78,7 +80,8 @@ pub async fn remove_factor(call: Call) -> Result<Response> {
 }
 
 pub async fn create_key(call: Call) -> Result<Response> {
-    let created = async { call.create_key_from_form(call.guarded_account().await?.0).await };
+    let created =
+        async { call.create_key_from_form(call.recently_guarded_account().await?.0).await };
     match created.await {
         Ok(secret) => Ok(page(&ShownOnce {
             call: &call,
@@ -106,6 +109,18 @@ pub async fn withdraw_consent(call: Call) -> Result<Response> {
         account.commit().await.map(drop)
     };
     conclude(&call, "consents", withdrawn.await).await
+}
+
+pub async fn join_or_leave(call: Call) -> Result<Response> {
+    let changed = async {
+        let mut account = call.account().await?;
+        match call.params.get("join") {
+            Some(id) => account.accept_invitation(id).await?,
+            None => account.set_membership(call.typed("leave"), None, false).await?,
+        }
+        account.commit().await.map(drop)
+    };
+    conclude(&call, "organizations", changed.await).await
 }
 
 pub async fn end_sessions(call: Call) -> Result<Response> {
@@ -137,11 +152,19 @@ impl<'a> Overview<'a> {
         let mut factors = realm.factors(&user.id, &call.standing()?.1).await?;
         factors.retain(Factor::is_active);
         factors.sort_by_key(|factor| factor.kind as usize);
+        let joined = realm
+            .memberships(&user.id, realm.database())
+            .await?
+            .into_iter()
+            .map(|membership| (membership, false));
+        let invited =
+            realm.invitations(&user.id).await?.into_iter().map(|membership| (membership, true));
         Ok(Self {
             call,
             user,
             own_session: &session.id,
-            memberships: realm.memberships(&user.id, realm.database()).await?,
+            organizations: joined.chain(invited).collect(),
+            links: realm.links(&user.id).await?,
             factors,
             keys: realm.api_keys(&user.id).await?,
             consents: realm.consents(&user.id).await?.into_iter().map(describe).collect(),

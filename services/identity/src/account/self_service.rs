@@ -4,12 +4,17 @@ use serde_json::json;
 
 use crate::failure::{Failure, Result};
 use crate::http::Call;
-use crate::users::{Account, Standing};
+use crate::users::Account;
 
 impl Call {
     pub async fn change_password(&self, current: &str, new: &str) -> Result {
+        self.realm.check_password_rule(new)?;
+        let epoch = self.account_after_password(current).await?.user.epoch;
         let hash = self.realm.hash_new_password(new).await?;
-        let (mut account, standing) = self.account_after_password(current).await?;
+        let (mut account, standing) = self.guarded_account().await?;
+        if account.user.epoch != epoch {
+            return Err(Failure::start_again());
+        }
         account.set_password(hash, Some(&standing)).await?;
         account.commit().await.map(drop)
     }
@@ -17,7 +22,7 @@ impl Call {
     /// It takes the password, since whoever has the address can reset that.
     pub async fn propose_address(&self, address: &str, password: &str) -> Result {
         drop(self.account_after_password(password).await?);
-        self.realm.allow_mail_to(address.trim()).await?;
+        self.realm.allow_mail_to(address.trim(), "new address").await?;
         let (mut account, _) = self.guarded_account().await?;
         account.propose_address(address.trim()).await?;
         account.commit().await.map(drop)
@@ -42,23 +47,15 @@ impl Call {
         account.commit().await.map(drop)
     }
 
-    async fn account_after_password(&self, password: &str) -> Result<(Account<'_>, Standing)> {
+    async fn account_after_password(&self, password: &str) -> Result<Account<'_>> {
         let user = self.realm.user(self.user_id()?).await?.ok_or_else(Failure::start_again)?;
-        let checked = match self.realm.check_password(&user.profile.name, password).await {
+        match self.realm.check_password(&user.profile.name, password).await {
             // Not 401, which would tell an app that its token has expired.
             Err(failure) if failure.status == 401 => {
-                return Err(Failure::refused(
-                    "invalid_credentials",
-                    "The current password is not right.",
-                ));
+                Err(Failure::refused("invalid_credentials", "The current password is not right."))
             }
-            checked => checked?.commit().await?,
-        };
-        let (account, standing) = self.guarded_account().await?;
-        if (&checked.id, checked.epoch) == (&account.user.id, account.user.epoch) {
-            Ok((account, standing))
-        } else {
-            Err(Failure::start_again())
+            Ok(account) if account.user.id != user.id => Err(Failure::start_again()),
+            checked => checked,
         }
     }
 }

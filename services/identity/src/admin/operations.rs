@@ -137,7 +137,7 @@ impl Collection {
         let Some(kind) = self.kind() else {
             let account = lock_user(call, id).await?;
             // They would come back at the next start, with their first password.
-            return if account.user.declared.is_some() {
+            return if account.user.is_declared() {
                 Err(declared())
             } else {
                 account.delete().await
@@ -181,7 +181,8 @@ impl Collection {
                 // Such a client gets the token of any administrator who is led to it.
                 let is_powerful = client.may_ask_for(OWN_CLIENT)
                     || catalog.apis_addressed_by(&client.scopes).any(|api| api.name == ADMIN_API);
-                let acts_for_admins = is_powerful && !client.redirect_uris.is_empty();
+                let acts_for_admins = client.client_id == OWN_CLIENT
+                    || (is_powerful && !client.redirect_uris.is_empty());
                 if acts_for_admins {
                     Permissions::all()
                 } else {
@@ -283,10 +284,11 @@ impl From<Entry> for Item {
 
 impl From<User> for Item {
     fn from(user: User) -> Self {
+        let is_declared = user.is_declared();
         Self {
             id: user.id,
             version: user.version,
-            is_declared: user.declared.is_some(),
+            is_declared,
             definition: to_fields(&user.profile),
             name: user.profile.name,
         }

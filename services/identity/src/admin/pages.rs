@@ -9,7 +9,7 @@ use super::form::Input;
 use super::operations::{self, Item};
 use super::{Collection, HOME};
 use crate::account::{ShownOnce, with_refusal};
-use crate::catalog::{Event, Fields};
+use crate::catalog::{Event, Fields, is_built_in};
 use crate::failure::{Failure, Result};
 use crate::http::{Access, Call, Need, Route};
 use crate::users::ApiKey;
@@ -245,6 +245,10 @@ impl<'a> Detail<'a> {
         Ok(Self { item: Some(item), ..detail })
     }
 
+    fn is_built_in(&self, item: &Item) -> bool {
+        self.collection.kind().is_some_and(|kind| is_built_in(kind, &item.id))
+    }
+
     fn is_editable(&self) -> bool {
         let is_fixed = self.collection != Collection::Users
             && self.item.as_ref().is_some_and(|item| item.is_declared);
@@ -269,6 +273,21 @@ impl Item {
 }
 
 impl Event {
+    /// `SignedIn` as "Signed in".
+    pub fn headline(&self) -> String {
+        let spaced =
+            self.action.char_indices().flat_map(|(index, c)| match index > 0 && c.is_uppercase() {
+                true => vec![' ', c.to_ascii_lowercase()],
+                false => vec![c],
+            });
+        spaced.collect::<String>().replace("Api ", "API ")
+    }
+
+    /// Without the user's id.
+    pub fn short_actor(&self) -> &str {
+        self.actor.rsplit_once(" (user_").map_or(&self.actor, |(name, _)| name)
+    }
+
     pub fn changes(&self) -> Vec<(&str, String)> {
         let all =
             self.change.iter().map(|(name, value)| (name.as_str(), super::form::plain(value)));

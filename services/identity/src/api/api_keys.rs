@@ -43,7 +43,7 @@ pub async fn list(call: Call, _: Nothing) -> Result<ApiKeys> {
 }
 
 pub async fn create(call: Call, sent: NewApiKey) -> Result<Created> {
-    sent.create_for(call.guarded_account().await?.0).await
+    sent.create_for(call.recently_guarded_account().await?.0).await
 }
 
 pub async fn revoke(call: Call, _: Nothing) -> Result {

@@ -111,7 +111,7 @@ pub async fn list(call: Call, _: WithMfaToken) -> Result<Authenticators> {
 
 pub async fn associate(call: Call, sent: NewFactor) -> Result<Associated> {
     let (kind, (mut account, standing)) =
-        (FactorKind::parse(&sent.r#type)?, call.guarded_account().await?);
+        (FactorKind::parse(&sent.r#type)?, call.recently_guarded_account().await?);
     let factor = account
         .associate(
             &standing,
@@ -154,13 +154,13 @@ pub async fn verify(call: Call, sent: Code) -> Result<SignedIn> {
 }
 
 pub async fn remove(call: Call, _: Nothing) -> Result {
-    let (mut account, _) = call.guarded_account().await?;
+    let (mut account, _) = call.recently_guarded_account().await?;
     account.remove_factor(call.path_value(0)).await?;
     account.commit().await.map(drop)
 }
 
 pub async fn switch(call: Call, sent: Switch) -> Result {
-    let (mut account, _) = call.guarded_account().await?;
+    let (mut account, _) = call.recently_guarded_account().await?;
     account.want_second_factor(sent.is_enabled).await?;
     account.commit().await.map(drop)
 }

@@ -14,11 +14,12 @@ use axum::http::{Method, StatusCode};
 use doorward_realm::defaults::{
     BASIC, BILLING, MEMBER, OPERATIONS, OWNER, SERVICE_ACCOUNT, STANDARD,
 };
+use doorward_realm::scopes::ROLES;
 
 pub use api_keys::{ApiKeys, Created, NewApiKey};
 
 use crate::http::Access::{Anonymous, Hmac, MfaToken, Private, Token, TokenOrMfaToken};
-use crate::http::Need::{Feature, OwnSignIn, Role, TenantFeature, TenantRole};
+use crate::http::Need::{Feature, OwnSignIn, Role, Scope, TenantFeature, TenantRole};
 use crate::http::{Cors, Route};
 
 #[rustfmt::skip]
@@ -30,7 +31,7 @@ pub fn routes() -> Vec<Route> {
     let (created, accepted) = (StatusCode::CREATED, StatusCode::ACCEPTED);
     let user = || [Role(STANDARD), Feature(BASIC)];
     let own = || [Role(STANDARD), Feature(BASIC), OwnSignIn];
-    let member = || [Role(STANDARD), TenantRole(MEMBER), TenantFeature(BASIC), OwnSignIn];
+    let member = || [Role(STANDARD), TenantRole(MEMBER), TenantFeature(BASIC), Scope(ROLES)];
     let owner = || [Role(STANDARD), TenantRole(OWNER), TenantFeature(BASIC), OwnSignIn];
     let staff = || [Role(OPERATIONS), OwnSignIn];
 
@@ -102,8 +103,8 @@ pub fn routes() -> Vec<Route> {
         Route::api(GET, "/profiles/me/audit", profile::audit_trail).access(Token).needs(own())
             .summary("The account's security events"),
 
-        Route::api(GET, "/organizations", organizations::list).access(Token).needs(own())
-            .summary("List the caller's organizations"),
+        Route::api(GET, "/organizations", organizations::list).access(Token).needs([Role(STANDARD), Feature(BASIC), Scope(ROLES)])
+            .summary("List the caller's organizations and invitations"),
         Route::api(POST, "/organizations", organizations::create).access(Token).needs(own()).status(created)
             .summary("Found an organization, and own it"),
         Route::api(GET, "/organizations/{id}", organizations::show).access(Token).needs(member())
@@ -117,11 +118,13 @@ pub fn routes() -> Vec<Route> {
         Route::api(GET, "/organizations/{id}/members", organizations::members).access(Token).needs(member())
             .summary("List the members"),
         Route::api(PUT, "/organizations/{id}/members/{userId}", organizations::set_member).access(Token).needs(owner())
-            .summary("Add a member, or set their roles"),
+            .summary("Invite a user, or set a member's roles"),
         Route::api(DELETE, "/organizations/{id}/members/{userId}", organizations::remove_member).access(Token).needs(owner())
             .summary("Remove a member"),
-        Route::api(DELETE, "/organizations/{id}/membership", organizations::leave).access(Token).needs(member())
-            .summary("Leave an organization"),
+        Route::api(DELETE, "/organizations/{id}/membership", organizations::leave).access(Token).needs(own())
+            .summary("Leave an organization, or decline its invitation"),
+        Route::api(PUT, "/organizations/{id}/membership", organizations::join).access(Token).needs(own())
+            .summary("Accept an invitation"),
     ];
     let for_services = [
         Route::api(GET, "/services/me", services::describe_signer).access(Hmac).needs([Role(SERVICE_ACCOUNT)])

@@ -11,6 +11,7 @@ use crate::organizations::{MEMBERS_PAGE, Member, Membership};
 #[derive(JsonSchema, Serialize)]
 pub struct Organizations {
     organizations: Vec<Membership>,
+    invitations: Vec<Membership>,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -52,6 +53,7 @@ pub struct Members {
 
 pub async fn list(call: Call, _: Nothing) -> Result<Organizations> {
     Ok(Organizations {
+        invitations: call.realm.invitations(call.user_id()?).await?,
         organizations: call.realm.memberships(call.user_id()?, call.realm.database()).await?,
     })
 }
@@ -107,6 +109,12 @@ pub async fn remove_member(call: Call, _: Nothing) -> Result {
     set_membership(&call, call.path_value(1), None).await
 }
 
+pub async fn join(call: Call, _: Nothing) -> Result {
+    let mut account = call.account().await?;
+    account.accept_invitation(call.path_value(0)).await?;
+    account.commit().await.map(drop)
+}
+
 pub async fn leave(call: Call, _: Nothing) -> Result {
     set_membership(&call, call.user_id()?, None).await
 }
@@ -114,6 +122,11 @@ pub async fn leave(call: Call, _: Nothing) -> Result {
 async fn set_membership(call: &Call, user_id: &str, roles: Option<&[String]>) -> Result {
     let mut account = call.realm.lock(user_id).await?.ok_or_else(|| Failure::not_found("user"))?;
     account.actor = call.actor();
-    account.set_membership(call.path_value(0), roles).await?;
+    let is_staff = call
+        .token()?
+        .holder
+        .iter()
+        .any(|holder| holder.profile.roles.iter().any(|role| role == OPERATIONS));
+    account.set_membership(call.path_value(0), roles, is_staff).await?;
     account.commit().await.map(drop)
 }

@@ -47,6 +47,7 @@ pub async fn sign_in(mut account: Account<'_>, methods: &[&str]) -> Result<Signe
     let terms = Terms {
         scopes,
         issuer: realm.issuer().into(),
+        client_epoch: realm.catalog.epoch_of(OWN_CLIENT),
         authentication: Authentication::new(realm.now(), methods),
     };
     let grant = account.create_grant(OWN_CLIENT, None, terms).await?;

@@ -4,7 +4,8 @@
 use doorward_realm::{AccessTokenType, Api, ApiRole, Client, GrantType, Scope, scopes};
 
 use super::Catalog;
-use super::entry::{Fields, Kind, to_fields};
+use super::entry::{Fields, Kind, parse_fields, to_fields};
+use crate::failure::{Failure, Result};
 
 /// The name of the API and of its scope.
 pub const ADMIN_API: &str = "identity-admin";
@@ -41,7 +42,24 @@ impl Catalog {
     }
 }
 
-pub(super) fn is_built_in(kind: Kind, name: &str) -> bool {
+/// One careless edit must not lock every administrator out.
+pub(super) fn check_edit(kind: Kind, name: &str, fields: &Fields) -> Result {
+    if (kind, name) != (Kind::Api, ADMIN_API) {
+        return Ok(());
+    }
+    let api: Api = parse_fields(fields.clone())?;
+    let kept = Permissions(
+        api.permissions_of(&[ADMINISTRATOR_ROLE.into()]).into_iter().map(String::from).collect(),
+    );
+    if !api.is_addressed_by(&[ADMIN_API.into()]) || !kept.include(&Permissions::all()) {
+        return Err(Failure::invalid(format!(
+            "This API must keep the scope {ADMIN_API}, and the role {ADMINISTRATOR_ROLE} with every :admin permission."
+        )));
+    }
+    Ok(())
+}
+
+pub fn is_built_in(kind: Kind, name: &str) -> bool {
     entries().any(|entry| (entry.0, entry.1) == (kind, name))
 }
 

@@ -14,6 +14,8 @@ use crate::realm::Realm;
 /// Every replica holds all of them in memory.
 const MAX_ENTRIES: usize = 2000;
 
+const VOID_TOKENS: &str = "INSERT INTO client_epochs VALUES ($1, $2, 1) ON CONFLICT (realm, client_id) DO UPDATE SET epoch = client_epochs.epoch + 1";
+
 pub struct Edit<'a> {
     pub realm: &'a Realm,
     pub transaction: Transaction,
@@ -46,6 +48,7 @@ impl Edit<'_> {
     pub async fn put(&mut self, kind: Kind, definition: Fields, is_declared: bool) -> Result {
         let (name, mut state) = kind.complete(definition)?;
         self.check_references(&state)?;
+        built_in::check_edit(kind, &name, &state)?;
         state.insert(DECLARED.into(), is_declared.into());
         let (action, change) = match self.get(kind, &name) {
             Some(entry) => (Action::Changed, changed_fields(&entry.state, state)),
@@ -58,6 +61,14 @@ impl Edit<'_> {
         };
         if change.is_empty() {
             return Ok(());
+        }
+        // The settings may give it roles that whoever made it never had.
+        let is_taken_over =
+            matches!(action, Action::Changed) && change.get(DECLARED) == Some(&Value::Bool(true));
+        if kind == Kind::Client
+            && (is_taken_over || change.get("enabled") == Some(&Value::Bool(false)))
+        {
+            sql!(VOID_TOKENS, self.realm.name(), name).run(&mut self.transaction).await?;
         }
         let is_public = change.get("public") == Some(&Value::Bool(true));
         self.append(kind, &name, action, change).await?;
@@ -85,8 +96,7 @@ impl Edit<'_> {
             for text in [
                 "DELETE FROM client_secrets WHERE realm = $1 AND client_id = $2",
                 "DELETE FROM consents WHERE realm = $1 AND client_id = $2",
-                "DELETE FROM grants WHERE realm = $1 AND client_id = $2",
-                "DELETE FROM tokens WHERE realm = $1 AND client_id = $2",
+                VOID_TOKENS,
             ] {
                 sql!(text, self.realm.name(), name).run(&mut self.transaction).await?;
             }

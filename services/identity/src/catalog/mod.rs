@@ -12,7 +12,9 @@ use std::sync::Arc;
 
 use doorward_realm::{Api, Client, Scope};
 
-pub use built_in::{ADMIN_API, ADMINISTRATOR_ROLE, OWN_CLIENT, Permissions, RESOURCES};
+pub use built_in::{
+    ADMIN_API, ADMINISTRATOR_ROLE, OWN_CLIENT, Permissions, RESOURCES, is_built_in,
+};
 pub use client_secrets::ClientSecret;
 pub use edit::Edit;
 pub use entry::{Entry, Fields, Kind, changed_fields, parse_fields, to_fields};
@@ -32,7 +34,14 @@ pub struct Catalog {
     /// Only those that are enabled.
     clients: HashMap<String, Client>,
     secrets: HashMap<String, Vec<ClientSecret>>,
+    epochs: HashMap<String, u64>,
     cors_origins: HashSet<String>,
+}
+
+#[derive(serde::Deserialize)]
+struct Epoch {
+    client_id: String,
+    epoch: u64,
 }
 
 impl Catalog {
@@ -62,11 +71,19 @@ impl Catalog {
         for secret in secrets.all::<ClientSecret>(database).await? {
             catalog.secrets.entry(secret.client_id.clone()).or_default().push(secret);
         }
+        let epochs: Vec<Epoch> =
+            sql!("SELECT * FROM client_epochs WHERE realm = $1", realm).all(database).await?;
+        catalog.epochs = epochs.into_iter().map(|row| (row.client_id, row.epoch)).collect();
         Ok(catalog)
     }
 
     pub fn client(&self, client_id: &str) -> Option<&Client> {
         self.clients.get(client_id)
+    }
+
+    /// A token or grant from another epoch of its client is void.
+    pub fn epoch_of(&self, client_id: &str) -> u64 {
+        self.epochs.get(client_id).copied().unwrap_or(0)
     }
 
     pub fn secrets_of(&self, client_id: &str) -> &[ClientSecret] {

@@ -1,5 +1,6 @@
 //! SQLite and PostgreSQL behind one set of statements.
 
+mod batch;
 mod migrations;
 mod statement;
 
@@ -11,6 +12,7 @@ use sqlx::any::{AnyConnectOptions, AnyPoolOptions};
 use sqlx::sqlite::SqliteConnectOptions;
 use sqlx::{Any, AnyConnection, AnyPool, ConnectOptions, Connection, Executor};
 
+pub use batch::{Batch, placeholders};
 pub(crate) use statement::{Json, Statement, Target, sql};
 
 use crate::failure::{Failure, Result};
@@ -25,6 +27,7 @@ const SQLITE_SETUP: &str =
 const POSTGRES_SETUP: &str = "SET statement_timeout = '5s'; SET idle_in_transaction_session_timeout = '10s'; \
     SET default_transaction_isolation = 'read committed'";
 
+#[derive(Clone)]
 pub struct Database {
     reads: AnyPool,
     /// SQLite has one writer at a time. With one connection, the others wait in turn and do not poll.

@@ -1,13 +1,19 @@
 //! From a token that someone shows to what it stands for, if it still holds.
 
-use doorward_realm::{API_KEY_PREFIX, Profile};
+use std::sync::Arc;
+
+use doorward_realm::API_KEY_PREFIX;
 use serde::Deserialize;
 
-use super::{Holder, Terms, split_scopes};
+use super::stored::{StoredHolder, StoredToken, TokenWithHolder};
+use super::{Holder, split_scopes};
 use crate::database::sql;
 use crate::failure::Result;
 use crate::keys::TokenType;
 use crate::realm::Realm;
+
+/// One token in sixteen million begins like an API key by chance. A key is longer.
+const REFERENCE_LENGTH: usize = 43;
 
 #[derive(Clone)]
 pub struct ActiveToken {
@@ -30,20 +36,11 @@ pub enum TokenKind {
 }
 
 #[derive(Deserialize)]
-struct StoredToken {
-    kind: TokenKind,
-    client_id: String,
-    issuer: String,
-    scope: String,
-    issued_at: u64,
-    expires_at: u64,
-    grant_id: Option<String>,
-}
-
-#[derive(Deserialize)]
 struct SignedToken {
     iss: String,
     client_id: String,
+    #[serde(default)]
+    client_epoch: u64,
     #[serde(default)]
     scope: String,
     iat: u64,
@@ -52,64 +49,26 @@ struct SignedToken {
 }
 
 #[derive(Deserialize)]
-struct StoredHolder {
+struct RevokedGrant {
+    id: String,
     user_id: String,
-    session_id: Option<String>,
-    terms: Terms,
-    profile: Profile,
 }
 
 impl Realm {
     /// The user's profile and roles are today's, and not those of the day it was issued.
     pub async fn active_token(&self, token: &str) -> Result<Option<ActiveToken>> {
-        // One token in sixteen million begins like a key by chance, and is shorter.
-        if token.starts_with(API_KEY_PREFIX) && token.len() > 43 {
-            let key = self.active_key(token).await?;
-            return Ok(key.filter(|key| self.catalog.client(&key.client_id).is_some()));
-        }
-        let stored = match token.contains('.') {
-            true => self.verify::<SignedToken>(TokenType::Access, token).map(StoredToken::from),
-            false => {
-                sql!(
-                    "SELECT * FROM tokens WHERE hash = $1 AND spent_at IS NULL",
-                    self.hash("token", token)
-                )
-                .first(self.database())
-                .await?
+        let active = match token.len() {
+            REFERENCE_LENGTH => {
+                match self.service.tokens.reads.ask(self.hash("token", token)).await? {
+                    Some(stored) => self.activate(Arc::unwrap_or_clone(stored)).await?,
+                    None => None,
+                }
             }
+            _ if token.starts_with(API_KEY_PREFIX) => Box::pin(self.active_key(token)).await?,
+            _ => Box::pin(self.active_jwt(token)).await?,
         };
-        let holds = |token: &StoredToken| {
+        Ok(active.filter(|token| {
             self.now() < token.expires_at && self.catalog.client(&token.client_id).is_some()
-        };
-        let Some(StoredToken { kind, client_id, issuer, scope, issued_at, expires_at, grant_id }) =
-            stored.filter(holds)
-        else {
-            return Ok(None);
-        };
-        let mut holder = None;
-        if let Some(grant_id) = grant_id {
-            let text = "SELECT user_id, session_id, terms_json, profile_json FROM grants JOIN users ON users.id = user_id WHERE grants.id = $1";
-            let stored = sql!(text, grant_id).first(self.database()).await?;
-            let Some(StoredHolder { user_id, session_id, terms, profile }) = stored else {
-                return Ok(None);
-            };
-            holder = Some(Holder {
-                memberships: self.memberships(&user_id, self.database()).await?,
-                grant_id,
-                user_id,
-                session_id,
-                profile,
-                authentication: terms.authentication,
-            });
-        }
-        Ok(Some(ActiveToken {
-            kind,
-            client_id,
-            issuer,
-            scopes: split_scopes(&scope),
-            issued_at,
-            expires_at,
-            holder,
         }))
     }
 
@@ -129,12 +88,81 @@ impl Realm {
         sql!("DELETE FROM grants WHERE id = $1", id).run(&mut account.transaction).await?;
         account.commit().await.map(drop)
     }
-}
 
-#[derive(Deserialize)]
-struct RevokedGrant {
-    id: String,
-    user_id: String,
+    async fn active_jwt(&self, token: &str) -> Result<Option<ActiveToken>> {
+        let Some(SignedToken { iss, client_id, client_epoch, scope, iat, exp, grant_id }) =
+            self.verify(TokenType::Access, token)
+        else {
+            return Ok(None);
+        };
+        let holder = match &grant_id {
+            Some(id) => self.holder_of(id).await?,
+            None => None,
+        };
+        let (hash, realm, kind) = (String::new(), self.name().into(), TokenKind::Access);
+        let token = StoredToken {
+            hash,
+            realm,
+            kind,
+            client_id,
+            client_epoch,
+            grant_id,
+            issuer: iss,
+            scope,
+            issued_at: iat * 1000,
+            expires_at: exp * 1000,
+        };
+        self.activate(TokenWithHolder { token, holder }).await
+    }
+
+    async fn activate(
+        &self,
+        TokenWithHolder { token, holder }: TokenWithHolder,
+    ) -> Result<Option<ActiveToken>> {
+        let StoredToken {
+            kind,
+            client_id,
+            client_epoch,
+            grant_id,
+            issuer,
+            scope,
+            issued_at,
+            expires_at,
+            ..
+        } = token;
+        let Some(client) = self
+            .catalog
+            .client(&client_id)
+            .filter(|_| self.catalog.epoch_of(&client_id) == client_epoch)
+        else {
+            return Ok(None);
+        };
+        let mut scopes = split_scopes(&scope);
+        scopes.retain(|scope| client.may_ask_for(scope));
+        let holder = match (grant_id, holder) {
+            (None, _) => None,
+            (Some(_), None) => return Ok(None),
+            (
+                Some(grant_id),
+                Some(StoredHolder { user_id, session_id, terms, profile, memberships }),
+            ) => {
+                let memberships = if memberships > 0 {
+                    self.memberships(&user_id, self.database()).await?
+                } else {
+                    Vec::new()
+                };
+                Some(Holder {
+                    grant_id,
+                    user_id,
+                    session_id,
+                    profile,
+                    memberships,
+                    authentication: terms.authentication,
+                })
+            }
+        };
+        Ok(Some(ActiveToken { kind, client_id, issuer, scopes, issued_at, expires_at, holder }))
+    }
 }
 
 impl ActiveToken {
@@ -149,20 +177,6 @@ impl TokenKind {
             Self::Access => "access",
             Self::Refresh => "refresh",
             Self::ApiKey => "apikey",
-        }
-    }
-}
-
-impl From<SignedToken> for StoredToken {
-    fn from(SignedToken { iss, client_id, scope, iat, exp, grant_id }: SignedToken) -> Self {
-        Self {
-            kind: TokenKind::Access,
-            client_id,
-            issuer: iss,
-            scope,
-            issued_at: iat * 1000,
-            expires_at: exp * 1000,
-            grant_id,
         }
     }
 }

@@ -48,6 +48,7 @@ impl Account<'_> {
         let terms = Terms {
             scopes,
             issuer: realm.issuer().into(),
+            client_epoch: realm.catalog.epoch_of(client_id),
             authentication: session.authentication.clone(),
         };
         let grant = self.create_grant(client_id, Some(&session.id), terms).await?;
@@ -87,13 +88,15 @@ impl Realm {
         // Again, now that nobody else can be redeeming it.
         let stored: StoredCode =
             find().first(&mut account.transaction).await?.ok_or_else(unknown_grant)?;
-        if stored.redeemed_at.is_some() {
+        let fits = fits_challenge(redemption.code_verifier, stored.code.code_challenge.as_deref());
+        // Or an old code from a browser's history would let anyone revoke a public client's tokens.
+        if stored.redeemed_at.is_some() && (fits || !client.public) {
             return Err(account.revoke_for_reuse(&stored.grant, "code").await?);
         }
         if redemption.redirect_uri != Some(&stored.code.redirect_uri) {
             return Err(invalid_grant("redirect_uri is not the one of the authorization request."));
         }
-        if !fits_challenge(redemption.code_verifier, stored.code.code_challenge.as_deref()) {
+        if !fits {
             return Err(invalid_grant(
                 "code_verifier does not fit the code_challenge of the authorization request.",
             ));

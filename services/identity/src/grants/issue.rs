@@ -7,8 +7,8 @@ use doorward_realm::{AccessTokenType, Client, GrantType, scopes};
 use doorward_session::{millis, random_hex, random_token};
 use serde_json::{Value, json};
 
-use super::{ActiveToken, Grant, Holder, TokenKind};
-use crate::database::{Statement, sql};
+use super::{ActiveToken, Grant, Holder, TokenKind, stored};
+use crate::database::sql;
 use crate::failure::Result;
 use crate::keys::TokenType;
 use crate::realm::Realm;
@@ -45,12 +45,9 @@ impl Account<'_> {
         // The client may have lost a scope since the grant was made.
         let scopes = scopes.iter().filter(|scope| client.may_ask_for(scope)).cloned().collect();
         let access = realm.new_access(client, &terms.issuer, scopes, Some(holder));
-        let mut reference = None;
+        let (mut reference, mut rows) = (None, Vec::new());
         if client.access_token_type == AccessTokenType::Reference {
-            realm
-                .store(reference.insert(random_token()), &access)
-                .run(&mut self.transaction)
-                .await?;
+            rows.push(realm.row_for(reference.insert(random_token()), &access));
         }
 
         let (mut refresh_token, mut last_expiry) = (None, access.expires_at);
@@ -65,11 +62,11 @@ impl Account<'_> {
                 expires_at: access.issued_at + life,
                 ..access.clone()
             };
-            realm
-                .store(refresh_token.insert(random_token()), &refresh)
-                .run(&mut self.transaction)
-                .await?;
+            rows.push(realm.row_for(refresh_token.insert(random_token()), &refresh));
             last_expiry = refresh.expires_at;
+        }
+        if !rows.is_empty() {
+            stored::insert(&rows).run(&mut self.transaction).await?;
         }
         sql!(
             "UPDATE grants SET expires_at = CASE WHEN expires_at > $2 THEN expires_at ELSE $2 END, \
@@ -103,7 +100,7 @@ impl Realm {
             AccessTokenType::Jwt => self.sign_access(client, &access)?,
             AccessTokenType::Reference => {
                 let reference = random_token();
-                self.store(&reference, &access).run(self.database()).await?;
+                self.service.tokens.writes.ask(self.row_for(&reference, &access)).await?;
                 reference
             }
         };
@@ -136,24 +133,12 @@ impl Realm {
         }
     }
 
-    fn store(&self, secret: &str, token: &ActiveToken) -> Statement {
-        sql!(
-            "INSERT INTO tokens VALUES ($1, $2, $3, $4, $5, $6, $7, $8, NULL, $9)",
-            self.hash("token", secret),
-            self.name(),
-            token.kind.name(),
-            token.client_id,
-            token.holder.as_ref().map(|holder| &holder.grant_id),
-            token.issuer,
-            token.scopes.join(" "),
-            token.issued_at,
-            token.expires_at
-        )
-    }
-
     /// RFC 9068. The grant's id lets our own endpoints notice that it has been revoked.
     fn sign_access(&self, client: &Client, access: &ActiveToken) -> Result<String> {
         let mut claims = self.access_claims(client, access);
+        if let epoch @ 1.. = self.catalog.epoch_of(&client.client_id) {
+            claims["client_epoch"] = epoch.into();
+        }
         claims["jti"] = random_hex().into();
         if let Some(holder) = &access.holder {
             claims["grant_id"] = holder.grant_id.as_str().into();

@@ -5,6 +5,7 @@ mod claims;
 mod code;
 mod issue;
 mod refresh;
+mod stored;
 
 use doorward_session::random_hex;
 use serde::{Deserialize, Serialize};
@@ -14,6 +15,7 @@ pub use active::{ActiveToken, TokenKind};
 pub use claims::Holder;
 pub use code::{CodeTerms, Redemption};
 pub use issue::Issued;
+pub use stored::StoredTokens;
 
 use crate::database::{Json, sql};
 use crate::failure::{Failure, Result};
@@ -30,11 +32,12 @@ pub struct Grant {
     pub terms: Terms,
 }
 
-#[derive(Deserialize, Serialize)]
+#[derive(Clone, Deserialize, Serialize)]
 pub struct Terms {
     pub scopes: Vec<String>,
     /// Of the realm's URLs, the one at which it began.
     pub issuer: String,
+    pub client_epoch: u64,
     pub authentication: Authentication,
 }
 
@@ -82,6 +85,9 @@ impl Account<'_> {
 
 impl Realm {
     async fn account_for(&self, grant: &Grant) -> Result<Account<'_>> {
+        if grant.terms.client_epoch != self.catalog.epoch_of(&grant.client_id) {
+            return Err(unknown_grant());
+        }
         self.lock(&grant.user_id)
             .await?
             .filter(|account| account.user.profile.enabled)

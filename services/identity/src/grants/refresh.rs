@@ -35,7 +35,10 @@ impl Realm {
         if stored.spent_at.is_some() {
             return Err(account.revoke_for_reuse(&stored.grant, "refresh token").await?);
         }
-        let scopes = scope.map_or_else(|| grant.terms.scopes.clone(), split_scopes);
+        let scopes = scope
+            .map(split_scopes)
+            .filter(|scopes| !scopes.is_empty())
+            .unwrap_or_else(|| grant.terms.scopes.clone());
         if !scopes.iter().all(|scope| grant.terms.scopes.contains(scope)) {
             return Err(Failure::refused(
                 "invalid_scope",

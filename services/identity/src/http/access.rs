@@ -6,7 +6,7 @@ use doorward_config::Site;
 use doorward_web::{api_key, bearer_token, is_cross_site};
 
 use super::route::Style;
-use super::{Call, Caller, Route, client_auth, is_safe, signature};
+use super::{Call, Caller, Need, Route, client_auth, is_safe, signature};
 use crate::account::LOGIN_PATH;
 use crate::failure::{Advice, Failure, Result};
 use crate::grants::TokenKind;
@@ -42,9 +42,17 @@ pub(super) async fn admit(route: &Route, call: &mut Call) -> Result<Option<Respo
             Some(caller) => Ok(caller),
             None => return to_login(call).map(Some),
         },
-        Access::TokenOrMfaToken if mfa_token(call).is_none() => with_token(route, call).await,
         Access::Token => with_token(route, call).await,
-        Access::MfaToken | Access::TokenOrMfaToken => with_mfa_token(call).await,
+        // The input may be where the token is.
+        Access::MfaToken | Access::TokenOrMfaToken if input.is_err() => {
+            return input.map(|()| None);
+        }
+        Access::MfaToken => with_mfa_token(call).await,
+        Access::TokenOrMfaToken if mfa_token(call).is_some() => with_mfa_token(call).await,
+        Access::TokenOrMfaToken => match with_token(route, call).await {
+            Err(failure) if failure.is_refusal() => with_mfa_token(call).await.or(Err(failure)),
+            recognised => recognised,
+        },
         Access::Hmac => signature::authenticate(call).await.map(Caller::Signer),
         Access::Private => with_private_token(call),
     };
@@ -59,6 +67,14 @@ pub(super) async fn admit(route: &Route, call: &mut Call) -> Result<Option<Respo
         check_form(call)?;
     }
     route.needs.iter().try_for_each(|need| need.check(call))?;
+    let is_admin_route = matches!(route.needs[..], [Need::Permission(_)]);
+    if matches!(call.caller, Caller::Browser(_) | Caller::Token(_))
+        && route.style != Style::OAuth
+        && !is_safe(&call.head.method)
+        && !is_admin_route
+    {
+        limiters.admit_change(call.user_id()?, now)?;
+    }
     input.map(|()| None)
 }
 
@@ -123,7 +139,7 @@ fn mfa_token(call: &Call) -> Option<&str> {
 }
 
 async fn with_mfa_token(call: &Call) -> Result<Caller> {
-    let mfa_token = mfa_token(call).unwrap_or_default();
+    let mfa_token = mfa_token(call).or(bearer_token(&call.head.headers)).unwrap_or_default();
     let held =
         call.realm.ticket::<PasswordShown>(mfa_token).await?.ok_or_else(Failure::start_again)?;
     Ok(Caller::HalfSignedIn { user_id: held.user_id, mfa_token: mfa_token.into() })

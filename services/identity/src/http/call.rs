@@ -1,5 +1,6 @@
 //! One request, read within its bounds.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -79,7 +80,7 @@ impl Call {
 
     pub(super) async fn read(&mut self, route: &Route, body: Body) -> Result {
         let is_safe = is_safe(&self.head.method);
-        if !is_safe {
+        if !is_safe || route.style == Style::Api {
             let read = tokio::time::timeout(BODY_TIMEOUT, to_bytes(body, MAX_BODY_BYTES)).await;
             let failed = |status, detail| Failure::new(status, "invalid_request", detail);
             self.body = read
@@ -111,9 +112,7 @@ impl Call {
     /// Keys are matched in any letter case.
     pub(super) fn read_input(&mut self, route: &Route) -> Result {
         let Some(describe) = route.takes else { return Ok(()) };
-        let written: Fields = match serde_json::from_slice(
-            self.body.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&self.body),
-        ) {
+        let written: Fields = match serde_json::from_slice(&tidied(&self.body)) {
             _ if self.body.is_empty() => form_urlencoded::parse(self.query().as_bytes())
                 .filter(|_| is_safe(&self.head.method))
                 .map(|(name, value)| (name.into(), Value::from(value)))
@@ -131,8 +130,10 @@ impl Call {
             schema.get("properties").and_then(Value::as_object).into_iter().flat_map(Fields::keys)
         };
         for (name, value) in written {
-            let name =
-                known().find(|known| known.eq_ignore_ascii_case(&name)).cloned().unwrap_or(name);
+            let name = known()
+                .find(|known| known.eq_ignore_ascii_case(&name))
+                .cloned()
+                .unwrap_or_else(|| name.to_lowercase());
             if self.input.insert(name.clone(), value).is_some() {
                 return Err(Failure::invalid(format!("The key {name} is given twice.")));
             }
@@ -179,4 +180,14 @@ impl Call {
             kind.trim().eq_ignore_ascii_case("application/x-www-form-urlencoded")
         })
     }
+}
+
+/// Without a byte-order mark, or the comma that people leave after an object's last member.
+fn tidied(body: &[u8]) -> Cow<'_, [u8]> {
+    let body = body.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(body);
+    let members = body
+        .trim_ascii_end()
+        .strip_suffix(b"}")
+        .and_then(|open| open.trim_ascii_end().strip_suffix(b","));
+    members.map_or(body.into(), |members| [members, b"}"].concat().into())
 }

@@ -25,6 +25,13 @@ pub enum Caller {
 
 impl Call {
     pub async fn session(&self) -> Result<Option<Session>> {
+        Ok(self
+            .session_to_end()
+            .await?
+            .filter(|session| self.realm.now() < session.signed_in_until))
+    }
+
+    pub async fn session_to_end(&self) -> Result<Option<Session>> {
         match self.session_cookie() {
             Some(cookie) => self.realm.session(cookie).await,
             None => Ok(None),
@@ -84,6 +91,11 @@ impl Call {
     pub async fn guarded_account(&self) -> Result<(Account<'_>, Standing)> {
         let (user_id, standing) = self.standing()?;
         Ok((self.realm.account_with(user_id, &standing).await?, standing))
+    }
+
+    pub async fn recently_guarded_account(&self) -> Result<(Account<'_>, Standing)> {
+        let (mut account, standing) = self.guarded_account().await?;
+        account.require_recent_sign_in(&standing).await.map(|()| (account, standing))
     }
 
     /// A token has them only if it was issued for the admin API.

@@ -23,7 +23,12 @@ impl Call {
     /// For the hidden field of each form.
     pub fn form_token(&self) -> String {
         let session = self.session_cookie().filter(|_| matches!(self.caller, Caller::Browser(_)));
-        self.realm.hash("form", session.unwrap_or(&self.browser))
+        session.map_or_else(|| self.browser_token(), |session| self.realm.hash("form", session))
+    }
+
+    /// The same for a browser whether or not it is signed in.
+    pub fn browser_token(&self) -> String {
+        self.realm.hash("form", &self.browser)
     }
 
     fn cookie(&self, purpose: &str) -> Option<&str> {

@@ -17,11 +17,15 @@ const MAX_KEYS: usize = 32_768;
 const BURST_SECONDS: f64 = 5.0;
 const WRONG_SECRETS_PER_SECOND: f64 = 1.0;
 const WRONG_SECRETS_AT_ONCE: f64 = 30.0;
+/// By one user to their account. Each leaves a row in the audit trail.
+const CHANGES_PER_SECOND: f64 = 0.2;
+const CHANGES_AT_ONCE: f64 = 100.0;
 
 pub struct Limiters {
     addresses: Limiter,
     clients: Limiter,
     wrong_secrets: Limiter,
+    changes: Limiter,
     /// Which addresses have shown which client's secret.
     proven: Mutex<Recent<()>>,
     hasher: RandomState,
@@ -48,6 +52,7 @@ impl Limiters {
             addresses: limiter(rates.per_address),
             clients: limiter(rates.per_client),
             wrong_secrets: Limiter::new(WRONG_SECRETS_PER_SECOND, WRONG_SECRETS_AT_ONCE),
+            changes: Limiter::new(CHANGES_PER_SECOND, CHANGES_AT_ONCE),
             proven: Mutex::default(),
             hasher: RandomState::new(),
         }
@@ -59,6 +64,10 @@ impl Limiters {
 
     pub fn admit_client(&self, realm: &Realm, client_id: &str) -> Result {
         self.clients.take(self.key((realm.name(), client_id)), realm.now(), 1.0)
+    }
+
+    pub fn admit_change(&self, user_id: &str, now_ms: u64) -> Result {
+        self.changes.take(self.key(user_id), now_ms, 1.0)
     }
 
     /// Past the limit even the right secret is refused, or guessing could go on. An address that

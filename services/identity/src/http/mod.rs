@@ -15,14 +15,15 @@ mod render;
 mod route;
 mod signature;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::Request;
-use axum::http::Method;
+use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::Response;
-use axum::routing::{MethodFilter, on};
-use doorward_web::{FormTargets, envelop};
+use axum::routing::{MethodFilter, MethodRouter};
+use doorward_web::{FormTargets, envelop_with_own_fallback};
 
 pub use access::{Access, insufficient_scope};
 pub use call::Call;
@@ -34,7 +35,7 @@ pub use openapi::openapi;
 pub use peer::network_of;
 pub use route::{Nothing, Route};
 
-use crate::failure::Result;
+use crate::failure::{Advice, Failure, Result};
 use crate::{Service, account, admin, api, oauth};
 
 pub fn routes() -> Vec<Route> {
@@ -48,17 +49,41 @@ pub fn routes() -> Vec<Route> {
 }
 
 pub fn router(service: &Arc<Service>, is_private: bool) -> Router {
-    let mut router = Router::new();
+    let mut paths: BTreeMap<String, MethodRouter> = BTreeMap::new();
     for route in routes().into_iter().filter(|route| route.is_private() == is_private).map(Arc::new)
     {
         let filter =
             MethodFilter::try_from(route.method.clone()).expect("routes use the usual methods");
-        let (path, service) = (route.path.clone(), service.clone());
-        router = router
-            .route(&path, on(filter, async move |request| answer(&service, &route, request).await));
+        let (path, style, service) = (route.path.clone(), route.style, service.clone());
+        let wrong_method = Failure::new(
+            StatusCode::METHOD_NOT_ALLOWED,
+            "invalid_request",
+            "This address does not take that method.",
+        );
+        let methods = paths.remove(&path).unwrap_or_else(|| {
+            MethodRouter::new().fallback(async move || render::failure(style, wrong_method))
+        });
+        paths.insert(
+            path,
+            methods.on(filter, async move |request| answer(&service, &route, request).await),
+        );
     }
+    let router = paths
+        .into_iter()
+        .fold(Router::new(), |router, (path, methods)| router.route(&path, methods));
+    let not_found = async |headers: HeaderMap| {
+        let is_page = doorward_web::Caller::of(&headers) == doorward_web::Caller::Navigation;
+        render::failure(
+            if is_page { route::Style::Page } else { route::Style::Api },
+            Failure::not_found("address"),
+        )
+    };
     // A form's answer leads on to a client.
-    envelop(router, FormTargets::Anywhere, service.settings.runtime.limits)
+    envelop_with_own_fallback(
+        router.fallback(not_found),
+        FormTargets::Anywhere,
+        service.settings.runtime.limits,
+    )
 }
 
 async fn answer(service: &Arc<Service>, route: &Route, request: Request) -> Response {
@@ -81,10 +106,22 @@ async fn answer(service: &Arc<Service>, route: &Route, request: Request) -> Resp
 
 async fn serve(route: &Route, (mut call, body): (Call, axum::body::Body)) -> Result<Response> {
     call.read(route, body).await?;
-    match access::admit(route, &mut call).await? {
-        Some(detour) => Ok(detour),
-        None => (route.handler)(call).await,
-    }
+    let next = call
+        .params
+        .get("next")
+        .map(|next| url::form_urlencoded::byte_serialize(next.as_bytes()).collect::<String>());
+    let outcome = match access::admit(route, &mut call).await {
+        Ok(None) => (route.handler)(call).await,
+        Ok(Some(detour)) => Ok(detour),
+        Err(failure) => Err(failure),
+    };
+    // Whoever has to start over still gets to where they were going.
+    outcome.map_err(|mut failure| {
+        if let (Some(Advice::Link(_, address)), Some(next)) = (&mut failure.advice, next) {
+            address.extend(["?next=", &next]);
+        }
+        failure
+    })
 }
 
 fn is_safe(method: &Method) -> bool {

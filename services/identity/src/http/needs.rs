@@ -12,6 +12,7 @@ pub enum Need {
     Permission(String),
     Role(&'static str),
     Feature(&'static str),
+    Scope(&'static str),
     /// In the organization that the path names first. Operations staff need neither.
     TenantRole(&'static str),
     TenantFeature(&'static str),
@@ -37,6 +38,7 @@ impl Need {
             // The password is all that there is so far, and the handler knows what that allows.
             _ if matches!(call.caller, Caller::HalfSignedIn { .. }) => true,
             Self::Permission(permission) => call.permissions().allow(permission),
+            Self::Scope(scope) => call.token()?.has_scope(scope),
             Self::Role(role) => has(&roles, role),
             Self::Feature(feature) => {
                 holder.is_some_and(|holder| has(&holder.profile.all_features(), feature))
@@ -67,6 +69,7 @@ impl Need {
     pub fn describe(&self) -> String {
         match self {
             Self::Permission(permission) => format!("permission {permission}"),
+            Self::Scope(scope) => format!("scope {scope}"),
             Self::Role(role) => format!("role {role}"),
             Self::Feature(feature) => format!("feature {feature}"),
             Self::TenantRole(role) => format!("role {role} in the organization"),

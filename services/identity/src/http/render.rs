@@ -15,12 +15,21 @@ use crate::failure::{Advice, Failure};
 pub(super) fn failure(style: Style, mut failure: Failure) -> Response {
     if !failure.is_refusal() {
         tracing::error!(reason = %failure, "a request failed");
-        failure.detail =
-            "The provider is busy, or cannot reach its database. Try again shortly.".into();
+        failure.detail = match failure.status {
+            StatusCode::SERVICE_UNAVAILABLE => {
+                "The provider is busy, or cannot reach its database. Try again shortly.".into()
+            }
+            _ => "The provider has a fault. Its log names the cause.".into(),
+        };
     }
     let Failure { status, code, detail, advice } = failure;
     let mut response = match style {
-        Style::Page => Problem::new(status, code, title(status)).because(detail).into_response(),
+        Style::Page => match (Problem::new(status, code, title(status)).because(detail), &advice) {
+            (problem, Some(Advice::Link(label, address))) => {
+                problem.with_action(label, address).into_response()
+            }
+            (problem, _) => problem.into_response(),
+        },
         Style::OAuth => {
             (status, Json(json!({"error": code, "error_description": detail}))).into_response()
         }

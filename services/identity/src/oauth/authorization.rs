@@ -118,14 +118,21 @@ impl Authorization {
         if !matches!(params.get("response_mode"), None | Some("query" | "form_post")) {
             return Err(Failure::invalid("response_mode must be query or form_post."));
         }
-        if let Some((name, bytes)) = MAX_LENGTHS
-            .iter()
-            .find(|(name, bytes)| params.get(name).is_some_and(|text| text.len() > *bytes))
-        {
-            return Err(Failure::invalid(format!("{name} may have {bytes} bytes.")));
+        if let Some((name, bytes)) = MAX_LENGTHS.iter().find(|(name, bytes)| {
+            params
+                .get(name)
+                .is_some_and(|text| text.len() > *bytes || text.contains(char::is_control))
+        }) {
+            return Err(Failure::invalid(format!(
+                "{name} may have {bytes} bytes, and no control character."
+            )));
         }
         // OpenID Connect has it ignored where it cannot be granted.
         self.scopes.retain(|scope| scope != scopes::OFFLINE_ACCESS || client.may_ask_for(scope));
+        // Likewise its two scopes for which we have no claims.
+        self.scopes.retain(|scope| {
+            !["address", "phone"].contains(&scope.as_str()) || client.may_ask_for(scope)
+        });
         self.check_against(client)?;
         let is_digest = |text: &str| {
             text.len() == 43

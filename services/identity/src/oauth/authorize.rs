@@ -15,6 +15,7 @@ use crate::users::Session;
 const SEALED_AS: &str = "authorization request";
 /// Long enough to register and wait for a mail.
 const TIME_TO_SIGN_IN_MS: u64 = 60 * 60 * 1000;
+const TIME_TO_COME_BACK_MS: u64 = 60 * 1000;
 
 pub async fn authorize(call: Call) -> Result<Response> {
     let mut request = Authorization::addressed_by(&call)?;
@@ -34,10 +35,15 @@ pub async fn resume(call: Call) -> Result<Response> {
             "This sign-in has expired, or its address is not whole. Go back to the app and start again.",
         )
     };
-    let request: Authorization =
+    let mut request: Authorization =
         call.realm.unseal(SEALED_AS, call.require("request")?).map_err(|_| expired())?;
     if call.realm.now() > request.began_at + TIME_TO_SIGN_IN_MS {
         return Err(expired());
+    }
+    // Or this address, taken from the browser's history, would pass for a fresh sign-in for an hour.
+    if request.signed_in_since > 0 {
+        request.signed_in_since +=
+            call.realm.now().saturating_sub(request.began_at + TIME_TO_COME_BACK_MS);
     }
     match request.check_against(request.client(&call.realm)?) {
         Ok(()) => proceed(&call, &request).await,

@@ -30,7 +30,7 @@ pub async fn end_session(call: Call) -> Result<Response> {
     if call.head.method == Method::POST {
         return Ok(call.lead_to(END_SESSION, &fields));
     }
-    match call.session().await? {
+    match call.session_to_end().await? {
         // Any page can link here. Only a client of this very session can show its ID token.
         Some(session) if hint.and_then(|hint| hint.sid).as_ref() != Some(&session.id) => {
             Ok(page(&Confirm { call: &call, fields }))
@@ -41,7 +41,7 @@ pub async fn end_session(call: Call) -> Result<Response> {
 
 pub async fn confirmed(call: Call) -> Result<Response> {
     let (_, destination) = read(&call)?;
-    sign_out(&call, call.session().await?, destination).await
+    sign_out(&call, call.session_to_end().await?, destination).await
 }
 
 fn read(call: &Call) -> Result<(Option<Hint>, Option<Url>)> {

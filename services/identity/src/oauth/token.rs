@@ -27,15 +27,15 @@ pub async fn token(call: Call) -> Result<Response> {
         GrantType::AuthorizationCode => {
             let (redirect_uri, code_verifier) =
                 (params.get("redirect_uri"), params.get("code_verifier"));
-            realm
-                .redeem_code(
-                    client,
-                    Redemption { code: call.require("code")?, redirect_uri, code_verifier },
-                )
-                .await?
+            Box::pin(realm.redeem_code(
+                client,
+                Redemption { code: call.require("code")?, redirect_uri, code_verifier },
+            ))
+            .await?
         }
         GrantType::RefreshToken => {
-            realm.refresh(client, call.require("refresh_token")?, params.get("scope")).await?
+            Box::pin(realm.refresh(client, call.require("refresh_token")?, params.get("scope")))
+                .await?
         }
         GrantType::ClientCredentials => {
             realm.issue_to_client(client, own_scopes(client, params.get("scope"))?).await?

@@ -1,12 +1,14 @@
 //! The organizations that the settings declare have the declared members, and no others.
 
+use std::collections::{BTreeMap, HashMap};
+
 use doorward_realm::defaults::{BASIC, beside};
-use doorward_realm::{DeclaredOrganization, Organization};
+use doorward_realm::{DeclaredOrganization, Organization, fold};
 
 use crate::database::{Json, sql};
 use crate::failure::Result;
 use crate::realm::Realm;
-use crate::users::SETTINGS;
+use crate::users::{SETTINGS, User};
 
 impl Realm {
     pub async fn apply_declared_organizations(&self) -> Result {
@@ -22,13 +24,18 @@ impl Realm {
                     .await?;
             }
         }
+        let users = self.declared_users().await?;
         for organization in declared {
-            self.apply_organization(organization).await?;
+            self.apply_organization(organization, &users).await?;
         }
         Ok(())
     }
 
-    async fn apply_organization(&self, declared: &DeclaredOrganization) -> Result {
+    async fn apply_organization(
+        &self,
+        declared: &DeclaredOrganization,
+        users: &HashMap<String, User>,
+    ) -> Result {
         let Organization { id, name, features } = &declared.organization;
         let text = "INSERT INTO organizations VALUES ($1, $2, $3, $4, $5) ON CONFLICT (realm, id) \
             DO UPDATE SET name = excluded.name, features_json = excluded.features_json, declared_at = excluded.declared_at";
@@ -41,7 +48,7 @@ impl Realm {
             self.name(),
             id
         );
-        let mut wanted: std::collections::BTreeMap<String, Option<&[String]>> = present
+        let mut wanted: BTreeMap<String, Option<&[String]>> = present
             .column(self.database())
             .await?
             .into_iter()
@@ -49,15 +56,15 @@ impl Realm {
             .collect();
         for member in &declared.members {
             wanted.extend(
-                self.user_called(&member.user)
-                    .await?
-                    .map(|user| (user.id, Some(&member.roles[..]))),
+                users
+                    .get(&fold(&member.user))
+                    .map(|user| (user.id.clone(), Some(&member.roles[..]))),
             );
         }
         for (user_id, roles) in wanted {
             let Some(mut account) = self.lock(&user_id).await? else { continue };
             account.actor = SETTINGS.into();
-            account.store_membership(id, roles).await?;
+            account.store_membership(id, roles, true).await?;
             account.commit().await?;
         }
         Ok(())

@@ -3,12 +3,12 @@
 mod declared;
 
 use doorward_realm::defaults::{BASIC, MEMBER, OWNER, beside};
-use doorward_realm::{Definition, Organization, check_names};
+use doorward_realm::{Definition, Organization, check_tenant_roles};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use crate::database::{Json, Target, sql};
+use crate::database::{Json, Statement, Target, sql};
 use crate::failure::{Failure, Result};
 use crate::realm::Realm;
 use crate::users::Account;
@@ -33,6 +33,12 @@ pub struct Member {
 }
 
 #[derive(Deserialize)]
+struct Stored {
+    roles: Vec<String>,
+    accepted: u64,
+}
+
+#[derive(Deserialize)]
 struct Locked {
     declared_at: Option<u64>,
 }
@@ -43,9 +49,12 @@ impl Realm {
         user_id: &str,
         target: impl Into<Target<'a>>,
     ) -> Result<Vec<Membership>> {
-        let text = "SELECT id, name, features_json, roles_json FROM memberships JOIN organizations \
-            ON organizations.realm = memberships.realm AND id = organization_id WHERE user_id = $1 ORDER BY id";
-        sql!(text, user_id).all(target).await
+        of_user(user_id, true).all(target).await
+    }
+
+    /// A hundred of them at most.
+    pub async fn invitations(&self, user_id: &str) -> Result<Vec<Membership>> {
+        of_user(user_id, false).all(self.database()).await
     }
 
     pub async fn organization(&self, id: &str) -> Result<Organization> {
@@ -58,7 +67,7 @@ impl Realm {
 
     /// By user id, after `after`.
     pub async fn members(&self, id: &str, after: &str) -> Result<Vec<Member>> {
-        let text = "SELECT user_id, roles_json FROM memberships WHERE realm = $1 AND organization_id = $2 AND user_id > $3 ORDER BY user_id LIMIT $4";
+        let text = "SELECT user_id, roles_json FROM memberships WHERE realm = $1 AND organization_id = $2 AND accepted = 1 AND user_id > $3 ORDER BY user_id LIMIT $4";
         sql!(text, self.name(), id, after, MEMBERS_PAGE).all(self.database()).await
     }
 
@@ -126,12 +135,18 @@ impl Account<'_> {
         .run(&mut self.transaction)
         .await?;
         let roles = vec![MEMBER.into(), OWNER.into()];
-        self.store_membership(id, Some(&roles)).await?;
+        self.store_membership(id, Some(&roles), true).await?;
         Ok(Membership { organization, roles })
     }
 
-    /// `None` removes the user. An organization that has an owner keeps one.
-    pub async fn set_membership(&mut self, id: &str, roles: Option<&[String]>) -> Result {
+    /// `None` removes the user. An organization that has an owner keeps one. Without `accepted`, someone
+    /// who is no member yet is only invited, since a membership goes into their tokens.
+    pub async fn set_membership(
+        &mut self,
+        id: &str,
+        roles: Option<&[String]>,
+        accepted: bool,
+    ) -> Result {
         let lock = sql!(
             "UPDATE organizations SET name = name WHERE realm = $1 AND id = $2 RETURNING declared_at",
             self.realm.name(),
@@ -146,58 +161,88 @@ impl Account<'_> {
         }
         let owners = || {
             sql!(
-                "SELECT COUNT(*) FROM memberships WHERE realm = $1 AND organization_id = $2 AND owns = 1",
+                "SELECT COUNT(*) FROM memberships WHERE realm = $1 AND organization_id = $2 AND owns = 1 AND accepted = 1",
                 self.realm.name(),
                 id
             )
         };
         let (before, after) = (owners(), owners());
         let had_owner = before.number(&mut self.transaction).await? > 0;
-        self.store_membership(id, roles).await?;
+        self.store_membership(id, roles, accepted).await?;
         if had_owner && after.number(&mut self.transaction).await? == 0 {
             return Err(Failure::conflict("An organization must keep an owner."));
         }
         Ok(())
     }
 
-    async fn store_membership(&mut self, id: &str, roles: Option<&[String]>) -> Result {
-        let (realm, roles) = (self.realm.name(), roles.map(|roles| beside(MEMBER, roles)));
-        let Some(roles) = roles else {
-            let removed = sql!(
-                "DELETE FROM memberships WHERE organization_id = $1 AND user_id = $2",
-                id,
-                self.user.id
-            )
-            .run(&mut self.transaction)
-            .await?;
-            return if removed == 0 {
-                Ok(())
-            } else {
+    pub async fn accept_invitation(&mut self, id: &str) -> Result {
+        let invited = sql!(
+            "SELECT roles_json FROM memberships WHERE organization_id = $1 AND user_id = $2",
+            id,
+            self.user.id
+        );
+        let roles: Vec<String> = invited
+            .column(&mut self.transaction)
+            .await?
+            .pop()
+            .ok_or_else(|| Failure::not_found("invitation"))?;
+        self.set_membership(id, Some(&roles), true).await
+    }
+
+    async fn store_membership(
+        &mut self,
+        id: &str,
+        roles: Option<&[String]>,
+        accepted: bool,
+    ) -> Result {
+        let earlier = sql!(
+            "DELETE FROM memberships WHERE organization_id = $1 AND user_id = $2 RETURNING *",
+            id,
+            self.user.id
+        );
+        let earlier = earlier
+            .first::<Stored>(&mut self.transaction)
+            .await?
+            .filter(|earlier| earlier.accepted == 1);
+        let Some(roles) = roles.map(|roles| beside(MEMBER, roles)) else {
+            return if earlier.is_some() {
                 self.record("MembershipEnded", json!({"organization": id})).await
+            } else {
+                Ok(())
             };
         };
-        check_names("Roles", &roles)?;
+        check_tenant_roles(&roles[1..])?;
+        let accepted = accepted || earlier.is_some();
         let others = sql!(
-            "SELECT COUNT(*) FROM memberships WHERE user_id = $1 AND organization_id <> $2",
-            self.user.id,
-            id
+            "SELECT COUNT(*) FROM memberships WHERE user_id = $1 AND accepted = 1",
+            self.user.id
         );
-        if others.number(&mut self.transaction).await? >= MAX_MEMBERSHIPS {
+        if accepted && others.number(&mut self.transaction).await? >= MAX_MEMBERSHIPS {
             return Err(Failure::conflict("A user may be a member of 20 organizations."));
         }
-        let text = "INSERT INTO memberships VALUES ($1, $2, $3, $4, $5) ON CONFLICT (realm, organization_id, user_id) \
-            DO UPDATE SET roles_json = excluded.roles_json, owns = excluded.owns WHERE memberships.roles_json <> excluded.roles_json";
-        let owns = u64::from(roles.iter().any(|role| role == OWNER));
-        match sql!(text, realm, id, self.user.id, Json(&roles), owns)
-            .run(&mut self.transaction)
-            .await?
-        {
-            0 => Ok(()),
-            _ => {
-                self.record("MembershipChanged", json!({"organization": id, "roles": roles})).await
-            }
+        let owns = roles.iter().any(|role| role == OWNER);
+        sql!(
+            "INSERT INTO memberships VALUES ($1, $2, $3, $4, $5, $6)",
+            self.realm.name(),
+            id,
+            self.user.id,
+            Json(&roles),
+            u64::from(accepted),
+            u64::from(owns)
+        )
+        .run(&mut self.transaction)
+        .await?;
+        if !accepted || earlier.is_some_and(|earlier| earlier.roles == roles) {
+            return Ok(());
         }
+        self.record("MembershipChanged", json!({"organization": id, "roles": roles})).await
     }
+}
+
+fn of_user(user_id: &str, accepted: bool) -> Statement {
+    let text = "SELECT id, name, features_json, roles_json FROM memberships JOIN organizations \
+        ON organizations.realm = memberships.realm AND id = organization_id WHERE user_id = $1 AND accepted = $2 ORDER BY id LIMIT 100";
+    sql!(text, user_id, u64::from(accepted))
 }
 
 fn declared() -> Failure {

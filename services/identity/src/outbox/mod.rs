@@ -11,9 +11,10 @@ use std::time::Duration;
 
 use doorward_runtime::Lifecycle;
 use doorward_session::{millis, random_hex};
+use parking_lot::Mutex;
 use reqwest::{Client, RequestBuilder, redirect};
 use serde::{Deserialize, Serialize};
-use tokio::sync::{Notify, Semaphore};
+use tokio::sync::Notify;
 use tokio::time::timeout;
 
 pub use logout::LogoutNotice;
@@ -21,13 +22,15 @@ pub use mail::Mail;
 pub use sms::Sms;
 
 use crate::Service;
-use crate::database::{Statement, sql};
+use crate::database::{Statement, placeholders, sql};
 use crate::failure::{Failure, Result};
 use crate::realm::Realm;
 
 /// Of a code that is sent, and so of its message.
 pub const CODE_LIFE: Duration = Duration::from_secs(10 * 60);
-const MAX_AT_ONCE: usize = 16;
+const MAX_AT_ONCE: usize = 32;
+/// So that one which hangs holds up no other.
+const MAX_FOR_ONE_DESTINATION: usize = 4;
 const TIME_TO_SEND: Duration = Duration::from_secs(10);
 /// After this, another replica takes over a message whose sender has said nothing.
 const LEASE: Duration = Duration::from_secs(30);
@@ -60,6 +63,7 @@ enum Undelivered {
 struct Claimed {
     id: String,
     realm: String,
+    destination: String,
     sealed: String,
     attempts: u32,
     expires_at: u64,
@@ -90,10 +94,15 @@ impl Realm {
     pub fn enqueue(&self, message: &Message) -> Result<Statement> {
         let id = random_hex();
         let (sealed, expires_at) = (self.seal(&id, message)?, self.after(message.life()));
+        let destination = match message {
+            Message::Logout(notice) => format!("{} {}", self.name(), notice.client_id),
+            other => other.kind().into(),
+        };
         Ok(sql!(
-            "INSERT INTO outbox VALUES ($1, $2, $3, 0, $4, $5)",
+            "INSERT INTO outbox VALUES ($1, $2, $3, $4, 0, $5, $6)",
             id,
             self.name(),
+            destination,
             sealed,
             self.now(),
             expires_at
@@ -136,18 +145,24 @@ impl Message {
 }
 
 pub async fn deliver_all(service: Arc<Service>, lifecycle: Lifecycle) {
-    let places = Arc::new(Semaphore::new(MAX_AT_ONCE));
+    // The destination of each message that is being sent.
+    let busy: Arc<Mutex<Vec<String>>> = Arc::default();
     while !lifecycle.is_stopping() {
         // The upkeep reports a database that is away.
-        for claimed in claim(&service, places.available_permits()).await.unwrap_or_default() {
-            let (service, place) = (service.clone(), places.clone().try_acquire_owned());
+        if let Ok(Some(claimed)) = claim(&service, &busy).await {
+            busy.lock().push(claimed.destination.clone());
+            let (service, busy) = (service.clone(), busy.clone());
             lifecycle.spawn(async move {
                 if let Err(failure) = attempt(&service, &claimed).await {
                     tracing::warn!(realm = claimed.realm, reason = %failure, "a message stays in the outbox");
                 }
-                drop(place);
+                let mut busy = busy.lock();
+                if let Some(place) = busy.iter().position(|destination| *destination == claimed.destination) {
+                    busy.swap_remove(place);
+                }
                 service.outbox.wake();
             });
+            continue;
         }
         tokio::select! {
             _ = timeout(POLL, service.outbox.news.notified()) => {}
@@ -156,18 +171,29 @@ pub async fn deliver_all(service: Arc<Service>, lifecycle: Lifecycle) {
     }
 }
 
-async fn claim(service: &Service, count: usize) -> Result<Vec<Claimed>> {
-    let (now, mut claimed) = (service.clock.now_ms(), Vec::new());
-    let due = sql!(
-        "SELECT id FROM outbox WHERE due_at <= $1 AND expires_at > $1 ORDER BY due_at LIMIT $2",
-        now,
-        count as u64
+async fn claim(service: &Service, busy: &Mutex<Vec<String>>) -> Result<Option<Claimed>> {
+    let (now, busy) = (service.clock.now_ms(), busy.lock().clone());
+    if busy.len() >= MAX_AT_ONCE {
+        return Ok(None);
+    }
+    let is_full =
+        |one: &&String| busy.iter().filter(|other| other == one).count() >= MAX_FOR_ONE_DESTINATION;
+    let full: Vec<&str> = busy.iter().filter(is_full).map(String::as_str).chain([""]).collect();
+    let text = format!(
+        "SELECT id FROM outbox WHERE due_at <= $1 AND expires_at > $1 AND destination NOT IN ({}) ORDER BY due_at LIMIT 8",
+        placeholders(2, full.len())
     );
+    let due = full.iter().fold(sql!(sqlx::AssertSqlSafe(text), now), Statement::bind);
+    // Another replica may be quicker with some of them.
     for id in due.column::<String>(&service.database).await? {
         let text = "UPDATE outbox SET due_at = $3, attempts = attempts + 1 WHERE id = $1 AND due_at <= $2 RETURNING *";
-        claimed.extend(sql!(text, id, now, now + millis(LEASE)).first(&service.database).await?);
+        if let Some(claimed) =
+            sql!(text, id, now, now + millis(LEASE)).first(&service.database).await?
+        {
+            return Ok(Some(claimed));
+        }
     }
-    Ok(claimed)
+    Ok(None)
 }
 
 async fn attempt(service: &Arc<Service>, claimed: &Claimed) -> Result {

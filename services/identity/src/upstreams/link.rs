@@ -8,22 +8,53 @@ use serde_json::{Value, json};
 
 use super::Upstream;
 use super::tokens::KeptTokens;
+use crate::account::LOGIN_PATH;
 use crate::database::sql;
 use crate::failure::{Failure, Result};
 use crate::realm::Realm;
 use crate::users::Account;
 
+impl Account<'_> {
+    pub async fn unlink(&mut self, upstream: &str) -> Result {
+        if self.user.password_hash.is_none() {
+            return Err(Failure::conflict(
+                "Without a password you could not sign in any more. Get one first.",
+            ));
+        }
+        if sql!(
+            "DELETE FROM upstream_links WHERE user_id = $1 AND upstream = $2",
+            self.user.id,
+            upstream
+        )
+        .run(&mut self.transaction)
+        .await?
+            == 0
+        {
+            return Err(Failure::not_found("link"));
+        }
+        self.record("Unlinked", json!({"provider": upstream})).await
+    }
+}
+
 impl Realm {
+    /// The providers' names.
+    pub async fn links(&self, user_id: &str) -> Result<Vec<String>> {
+        sql!("SELECT upstream FROM upstream_links WHERE user_id = $1", user_id)
+            .column(self.database())
+            .await
+    }
+
     pub(super) async fn account_linked_to(
         &self,
         upstream: &Upstream,
         grant: &Grant,
         claims: &Value,
+        wanted_by: Option<&str>,
     ) -> Result<Account<'_>> {
-        match self.find_or_link(upstream, grant, claims).await {
+        match self.find_or_link(upstream, grant, claims, wanted_by).await {
             // Another tab may just have registered the same person.
             Err(failure) if failure.status == StatusCode::CONFLICT => {
-                self.find_or_link(upstream, grant, claims).await
+                self.find_or_link(upstream, grant, claims, wanted_by).await
             }
             outcome => outcome,
         }
@@ -34,6 +65,7 @@ impl Realm {
         upstream: &Upstream,
         grant: &Grant,
         claims: &Value,
+        wanted_by: Option<&str>,
     ) -> Result<Account<'_>> {
         let (issuer, subject) = (&grant.identity.issuer, &grant.identity.subject);
         let linked = sql!(
@@ -44,8 +76,13 @@ impl Realm {
         );
         let mut account = match linked.column::<String>(self.database()).await?.pop() {
             Some(user_id) => self.account(&user_id).await?,
-            None => self.first_visit(upstream, grant, claims).await?,
+            None => self.first_visit(upstream, grant, claims, wanted_by).await?,
         };
+        if account.user.profile.machine || wanted_by.is_some_and(|id| id != account.user.id) {
+            return Err(Failure::forbidden(
+                "That sign-in there is not for this account. The provider must know you by the same verified address.",
+            ));
+        }
         let earlier = sql!(
             "DELETE FROM upstream_links WHERE user_id = $1 AND issuer = $2 RETURNING subject",
             account.user.id,
@@ -59,7 +96,12 @@ impl Realm {
                 ));
             }
             Some(_) => {}
-            None => account.record("Linked", json!({"provider": upstream.settings.name})).await?,
+            None => {
+                account.record("Linked", json!({"provider": upstream.settings.name})).await?;
+                if account.user.password_hash.is_some() {
+                    account.notify("Another provider can now sign in to your account").await?;
+                }
+            }
         }
         let id = random_hex();
         let sealed = self.seal(&id, &KeptTokens::from(grant))?;
@@ -85,6 +127,7 @@ impl Realm {
         upstream: &Upstream,
         grant: &Grant,
         claims: &Value,
+        wanted_by: Option<&str>,
     ) -> Result<Account<'_>> {
         let is_verified = claims["email_verified"] == true || claims["email_verified"] == "true";
         let email = grant
@@ -95,9 +138,14 @@ impl Realm {
         if let Some(email) = &email
             && let Some(user) = self.user_called(email).await?
         {
-            let account = self.account(&user.id).await?;
+            let mut account = self.account(&user.id).await?;
+            // Or the mailbox alone would get past the second factor.
+            if wanted_by.is_none() && account.has_second_factor().await? {
+                let detail = "Your account here has a second factor. Sign in with your password, and link this provider on your account page.";
+                return Err(Failure::forbidden(detail).leading_to("Sign in", LOGIN_PATH));
+            }
             let profile = &account.user.profile;
-            if !profile.email_verified || profile.machine || profile.email != user.profile.email {
+            if !profile.email_verified || profile.email != user.profile.email {
                 return Err(Failure::conflict(
                     "An account has your address, but has not confirmed it. Sign in with its password and confirm the address first.",
                 ));

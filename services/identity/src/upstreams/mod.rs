@@ -36,6 +36,8 @@ pub struct Departure {
     /// For the hosted pages: the browser that began it, and where it was going.
     pub browser: Option<String>,
     pub next: Option<String>,
+    /// The user who asked for the link on their account page.
+    pub wanted_by: Option<String>,
 }
 
 impl Ticket for Departure {
@@ -81,6 +83,7 @@ impl Realm {
                 callback,
                 browser: None,
                 next: None,
+                wanted_by: None,
             },
         ))
     }
@@ -115,7 +118,9 @@ impl Realm {
         let claims: serde_json::Value =
             serde_json::from_str(&grant.identity.claims_json).unwrap_or_default();
 
-        let mut account = self.account_linked_to(upstream, &grant, &claims).await?;
+        let mut account = self
+            .account_linked_to(upstream, &grant, &claims, departure.wanted_by.as_deref())
+            .await?;
         self.guesses_from_caller().refund().run(&mut account.transaction).await?;
         let had_two = claims["amr"]
             .as_array()

@@ -110,6 +110,7 @@ impl Account<'_> {
         .run(&mut self.transaction)
         .await?;
         self.record("ApiKeyCreated", json!({"id": id, "description": description})).await?;
+        self.notify("An API key was made for your account").await?;
         Ok((
             ApiKey {
                 id,

@@ -13,15 +13,16 @@ const MAILS_TO_ONE_ADDRESS: usize = 5;
 const WINDOW: Duration = Duration::from_secs(15 * 60);
 
 impl Realm {
-    /// Before a mail that a stranger can ask for. It counts whether or not the address is a user's.
-    pub async fn allow_mail_to(&self, address: &str) -> Result {
+    /// Before a mail that a stranger can ask for. It counts whether or not the address is a user's,
+    /// and for each purpose apart, so that nobody can use up the mails that bring a reset link without sending any.
+    pub async fn allow_mail_to(&self, address: &str, purpose: &str) -> Result {
         doorward_realm::check_email("The address", address)?;
         if !self.sends_mail() {
             return Err(Failure::forbidden("This realm cannot send mail. Ask an administrator."));
         }
         self.count(&self.guesses_from_caller(), self.database()).await?;
         self.count(
-            &self.throttle("mail", &fold(address), MAILS_TO_ONE_ADDRESS, WINDOW),
+            &self.throttle(purpose, &fold(address), MAILS_TO_ONE_ADDRESS, WINDOW),
             self.database(),
         )
         .await
@@ -29,6 +30,11 @@ impl Realm {
     }
 
     pub fn mail(&self, to: &str, name: Option<&str>, subject: &str, text: &str) -> Mail {
+        // Anyone can register any address under any name, and must not send links in ours.
+        let name = name.filter(|name| {
+            !name.contains('/')
+                && !name.split('.').skip(1).any(|rest| rest.starts_with(char::is_alphabetic))
+        });
         let (greeting, realm) =
             (name.map_or("Hello,".into(), |name| format!("Hello {name},")), self.settings.label());
         Mail {

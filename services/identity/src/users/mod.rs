@@ -45,7 +45,7 @@ pub struct User {
     pub id: String,
     pub version: u64,
     pub profile: Profile,
-    pub declared: Option<Profile>,
+    pub declared: Option<declared::Declaration>,
     pub password_hash: Option<String>,
     pub epoch: u64,
     pub wants_second_factor_since: Option<u64>,

@@ -47,6 +47,11 @@ impl Realm {
 
     /// For a password that someone chooses now.
     pub async fn hash_new_password(&self, password: &str) -> Result<PasswordHash> {
+        self.check_password_rule(password)?;
+        self.service.hasher.turn().await?.hash(password).await.map(PasswordHash)
+    }
+
+    pub fn check_password_rule(&self, password: &str) -> Result {
         let kinds: [fn(char) -> bool; 4] =
             [char::is_numeric, char::is_lowercase, char::is_uppercase, |c| !c.is_alphanumeric()];
         let (rule, has_all_kinds) =
@@ -59,7 +64,7 @@ impl Realm {
                 format!("A password needs {}", self.password_rule()),
             ));
         }
-        self.service.hasher.turn().await?.hash(password).await.map(PasswordHash)
+        Ok(())
     }
 
     /// For a secret of the operator's: a password, to which no rule applies, or a hash to import.

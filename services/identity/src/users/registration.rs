@@ -8,7 +8,7 @@ use doorward_session::random_token;
 use serde::{Deserialize, Serialize};
 
 use super::{Account, PasswordHash, Ticket};
-use crate::account::{CONFIRM_PATH, RESET_PATH};
+use crate::account::{CONFIRM_PATH, LOGIN_PATH, RESET_PATH};
 use crate::failure::{Failure, Result};
 use crate::outbox::Message;
 use crate::realm::Realm;
@@ -52,8 +52,9 @@ impl Realm {
             ..Profile::default()
         };
         profile.check()?;
+        self.check_password_rule(password)?;
+        self.allow_mail_to(address, Registration::PURPOSE).await?;
         let password_hash = self.hash_new_password(password).await?.0;
-        self.allow_mail_to(address).await?;
 
         let (is_taken, secret) = (self.user_called(address).await?.is_some(), random_token());
         let mail = if is_taken {
@@ -83,7 +84,10 @@ impl Realm {
 
     pub async fn registration(&self, secret: &str) -> Result<Registration> {
         self.require_registration()?;
-        self.ticket(secret).await?.map(|held| held.content).ok_or_else(Failure::spent_link)
+        self.ticket(secret)
+            .await?
+            .map(|held| held.content)
+            .ok_or_else(|| Failure::spent_link().leading_to("Sign in or register", LOGIN_PATH))
     }
 
     /// It takes the password too. Otherwise a stranger could register someone's address, and own

@@ -9,7 +9,7 @@ use tokio::time::{Instant, sleep_until};
 use super::mails::verified_address;
 use super::passwords::TIME_OF_A_REFUSAL;
 use super::{Ticket, User};
-use crate::account::NEW_PASSWORD_PATH;
+use crate::account::{NEW_PASSWORD_PATH, RESET_PATH};
 use crate::failure::{Failure, Result};
 use crate::outbox::Message;
 use crate::realm::Realm;
@@ -29,7 +29,7 @@ impl Ticket for Reset {
 impl Realm {
     /// Answers alike, and after the same time, whether or not the address is a user's.
     pub async fn begin_reset(&self, address: &str, next: Option<&str>) -> Result {
-        self.allow_mail_to(address.trim()).await?;
+        self.allow_mail_to(address.trim(), Reset::PURPOSE).await?;
         let answer_at = Instant::now() + TIME_OF_A_REFUSAL;
         let may_reset = |user: &User| user.profile.enabled && !user.profile.machine;
         if let Some(user) = self.user_called(address).await?.filter(may_reset)
@@ -61,7 +61,7 @@ impl Realm {
 
     /// Gives the id of the user whom the link is for.
     pub async fn check_reset(&self, secret: &str) -> Result<String> {
-        self.ticket::<Reset>(secret).await?.map(|held| held.user_id).ok_or_else(Failure::spent_link)
+        self.ticket::<Reset>(secret).await?.map(|held| held.user_id).ok_or_else(spent_link)
     }
 
     /// Gives where the person was going.
@@ -72,8 +72,12 @@ impl Realm {
         let reset = account.take_ticket::<Reset>(secret).await?;
         let reset = reset
             .filter(|reset| verified_address(&account.user.profile) == Some(&reset.sent_to))
-            .ok_or_else(Failure::spent_link)?;
+            .ok_or_else(spent_link)?;
         account.set_password(hash, None).await?;
         account.commit().await.map(|_| reset.next)
     }
+}
+
+fn spent_link() -> Failure {
+    Failure::spent_link().leading_to("Ask for a new link", RESET_PATH)
 }

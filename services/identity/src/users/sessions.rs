@@ -20,6 +20,7 @@ pub struct Session {
     pub authentication: Authentication,
     /// Its User-Agent.
     pub browser: String,
+    pub signed_in_until: u64,
 }
 
 #[derive(Deserialize)]
@@ -29,6 +30,7 @@ struct Visited {
 }
 
 impl Realm {
+    /// Also one whose sign-in has expired: its clients may still have sessions of their own.
     pub async fn session(&self, cookie: &str) -> Result<Option<Session>> {
         sql!(
             "SELECT * FROM sessions WHERE hash = $1 AND expires_at > $2",
@@ -41,7 +43,7 @@ impl Realm {
 
     /// The newest hundred.
     pub async fn sessions(&self, user_id: &str) -> Result<Vec<Session>> {
-        let text = "SELECT * FROM sessions WHERE user_id = $1 AND expires_at > $2 ORDER BY created_at DESC LIMIT 100";
+        let text = "SELECT * FROM sessions WHERE user_id = $1 AND signed_in_until > $2 ORDER BY created_at DESC LIMIT 100";
         sql!(text, user_id, self.now()).all(self.database()).await
     }
 
@@ -73,10 +75,11 @@ impl Account<'_> {
         let id: String =
             earlier.column(&mut self.transaction).await?.pop().unwrap_or_else(random_hex);
         sql!(
-            "INSERT INTO sessions VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (id) DO UPDATE SET \
-             hash = excluded.hash, authentication_json = excluded.authentication_json, expires_at = excluded.expires_at",
+            "INSERT INTO sessions VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT (id) DO UPDATE SET \
+             hash = excluded.hash, authentication_json = excluded.authentication_json, \
+             signed_in_until = excluded.signed_in_until, expires_at = excluded.expires_at",
             id, realm.hash("session", &cookie), realm.name(), self.user.id, Json(&authentication),
-            browser.chars().take(MAX_BROWSER_CHARACTERS).collect::<String>(), authentication.at, realm.after(realm.lifetimes().session)
+            browser.chars().take(MAX_BROWSER_CHARACTERS).collect::<String>(), authentication.at, realm.after(realm.lifetimes().session), realm.after(realm.lifetimes().session + realm.lifetimes().refresh_token)
         )
         .run(&mut self.transaction)
         .await?;
@@ -92,7 +95,7 @@ impl Account<'_> {
 
     pub async fn has_session(&mut self, id: &str) -> Result<bool> {
         let text =
-            "SELECT COUNT(*) FROM sessions WHERE id = $1 AND user_id = $2 AND expires_at > $3";
+            "SELECT COUNT(*) FROM sessions WHERE id = $1 AND user_id = $2 AND signed_in_until > $3";
         Ok(sql!(text, id, self.user.id, self.realm.now()).number(&mut self.transaction).await? > 0)
     }
 

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use doorward_session::millis;
 use serde::{Deserialize, Serialize};
 
 use super::{Account, Authentication, Ticket};
@@ -12,6 +13,8 @@ use crate::realm::Realm;
 
 /// In `amr`, for a sign-in with two factors.
 pub const MFA: &str = "mfa";
+
+const RECENT: Duration = Duration::from_secs(10 * 60);
 
 #[derive(Clone)]
 pub enum Standing {
@@ -31,8 +34,8 @@ impl Ticket for PasswordShown {
 }
 
 impl Realm {
-    /// For changes to how someone signs in. Where the account has a second factor, a session or
-    /// token that rests on the password alone, from before that, is not enough.
+    /// For changes to how someone signs in. Where the account has a second factor, a sign-in
+    /// without one, as at another provider, is not enough.
     pub async fn account_with(&self, user_id: &str, standing: &Standing) -> Result<Account<'_>> {
         let mut account = self.account(user_id).await?;
         if let Standing::MfaToken(token) = standing {
@@ -47,7 +50,7 @@ impl Realm {
         if !authentication.methods.iter().any(|method| method == MFA)
             && account.has_second_factor().await?
         {
-            return Err(Failure::forbidden(
+            return Err(Failure::sign_in_anew(
                 "Sign in again, with your password and your second factor, to do this.",
             ));
         }
@@ -56,6 +59,16 @@ impl Realm {
 }
 
 impl Account<'_> {
+    /// For what outlasts a session and takes no password, so that a stolen one cannot dig itself in.
+    pub async fn require_recent_sign_in(&mut self, standing: &Standing) -> Result {
+        match self.authentication(standing).await? {
+            Some(authentication) if authentication.at + millis(RECENT) < self.realm.now() => {
+                Err(Failure::sign_in_anew("This needs a sign-in from the last ten minutes."))
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// After the password. Gives an `MfaToken` if that is not enough.
     pub async fn demand_second_factor(&mut self) -> Result<Option<String>> {
         match self.must_have_second_factor()

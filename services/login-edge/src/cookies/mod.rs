@@ -1,5 +1,6 @@
 //! The cookies that the edge sets. Each holds a sealed value in base64url.
 
+mod opened;
 mod pending;
 mod session;
 #[cfg(test)]
@@ -17,6 +18,8 @@ use prost::Message;
 
 pub use session::Presented;
 pub use xsrf::xsrf_token;
+
+use self::opened::OpenedCookies;
 
 const PRODUCT: &str = "doorward";
 /// Makes browsers refuse the cookie unless it is `Secure` and for this host alone.
@@ -36,6 +39,7 @@ pub struct Cookies {
     domain: Option<String>,
     form_post: bool,
     max_session_bytes: usize,
+    opened: OpenedCookies,
 }
 
 /// Those of a request's cookies that could be ours.
@@ -48,16 +52,15 @@ impl<'a> Jar<'a> {
 
     /// Works on bytes, because another app's cookie need not be text.
     pub fn parse(headers: impl Iterator<Item = &'a [u8]>) -> Self {
-        let pairs =
-            headers.flat_map(|header| header.split(|&byte| byte == b';')).filter_map(|pair| {
-                let (name, value) = pair.split_at(pair.iter().position(|&byte| byte == b'=')?);
-                let name = str::from_utf8(name.trim_ascii()).ok()?;
-                // Names are repeated in Set-Cookie to clear them.
-                let is_plain = name.len() <= 64
-                    && name.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.".contains(&b));
-                ((is_ours(name.as_bytes()) || name == xsrf::NAME) && is_plain)
-                    .then(|| (name, value[1..].trim_ascii()))
-            });
+        let pairs = headers.flat_map(pairs_in).filter_map(|pair| {
+            let (name, value) = pair.split_at(pair.iter().position(|&byte| byte == b'=')?);
+            let name = str::from_utf8(name.trim_ascii()).ok()?;
+            // Names are repeated in Set-Cookie to clear them.
+            let is_plain = name.len() <= 64
+                && name.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.".contains(&b));
+            ((is_ours(name.as_bytes()) || name == xsrf::NAME) && is_plain)
+                .then(|| (name, value[1..].trim_ascii()))
+        });
         Self(pairs.take(MAX_OWN_COOKIES).collect())
     }
 
@@ -76,6 +79,7 @@ impl Cookies {
             domain: None,
             form_post: false,
             max_session_bytes,
+            opened: OpenedCookies::default(),
         }
     }
 
@@ -128,6 +132,12 @@ impl Cookies {
     }
 }
 
+/// With `memchr`, since our cookie is most of a request's bytes.
+fn pairs_in(header: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let ends = memchr::memchr_iter(b';', header).chain([header.len()]);
+    ends.scan(0, |start, end| Some(&header[std::mem::replace(start, end + 1)..end]))
+}
+
 /// Whether a cookie's name, or a text that begins with it, is one that we use.
 pub fn is_ours(cookie: &[u8]) -> bool {
     let cookie = cookie.trim_ascii_start();
@@ -139,10 +149,7 @@ pub fn is_ours(cookie: &[u8]) -> bool {
 
 /// The Cookie header for an app.
 pub fn without_our_cookies(headers: &HeaderMap) -> HeaderValue {
-    let pairs = headers
-        .get_all(COOKIE)
-        .iter()
-        .flat_map(|header| header.as_bytes().split(|&byte| byte == b';'));
+    let pairs = headers.get_all(COOKIE).iter().flat_map(|header| pairs_in(header.as_bytes()));
     let theirs: Vec<_> =
         pairs.map(<[u8]>::trim_ascii).filter(|pair| !pair.is_empty() && !is_ours(pair)).collect();
     HeaderValue::from_bytes(&theirs.join(&b"; "[..]))

@@ -2,6 +2,9 @@
 //!
 //! The count makes a chunk that is left over from a longer cookie harmless.
 
+use std::borrow::Cow;
+use std::sync::Arc;
+
 use cookie::time::Duration;
 use doorward_proto::Session;
 use doorward_proto::storage::v1::session_cookie::Content;
@@ -13,10 +16,11 @@ use super::{Cookies, Jar};
 /// With its name and attributes, a chunk stays under the 4096 bytes that browsers must accept.
 const CHUNK_BYTES: usize = 3900;
 
+#[derive(Clone)]
 pub struct Presented {
     pub id: SessionId,
     pub generation: u64,
-    pub snapshot: Option<Session>,
+    pub snapshot: Option<Arc<Session>>,
 }
 
 #[derive(Debug, PartialEq, thiserror::Error)]
@@ -30,21 +34,26 @@ impl Cookies {
             None if self.chunks_in(jar).next().is_none() => return Ok(None),
             _ => return Err(OpenError::Damaged.into()),
         };
-        let mut text = first.to_vec();
+        let mut text = Cow::from(first);
         for index in 1..count {
-            text.extend_from_slice(jar.get(&self.chunk_name(index)).ok_or(OpenError::Damaged)?);
+            text.to_mut()
+                .extend_from_slice(jar.get(&self.chunk_name(index)).ok_or(OpenError::Damaged)?);
         }
+        self.opened.get_or_open(&text, self.keys.get(), || self.open_session(&text)).map(Some)
+    }
+
+    fn open_session(&self, text: &[u8]) -> Result<Presented, UnreadableCookie> {
         let (id, generation, snapshot) =
-            match self.open::<SessionCookie>(Purpose::SessionCookie, &text)?.content {
+            match self.open::<SessionCookie>(Purpose::SessionCookie, text)?.content {
                 Some(Content::Snapshot(snapshot)) => {
-                    (snapshot.id.parse(), snapshot.generation, Some(snapshot))
+                    (snapshot.id.parse(), snapshot.generation, Some(snapshot.into()))
                 }
                 Some(Content::Reference(reference)) => {
                     (reference.id.parse(), reference.generation, None)
                 }
                 None => return Err(OpenError::UnknownVersion.into()),
             };
-        Ok(Some(Presented { id: id.map_err(|_| OpenError::Damaged)?, generation, snapshot }))
+        Ok(Presented { id: id.map_err(|_| OpenError::Damaged)?, generation, snapshot })
     }
 
     pub fn write_session(&self, jar: &Jar<'_>, snapshot: &Session) -> Vec<String> {

@@ -69,11 +69,19 @@ fn login(number: u64, return_to: &str) -> PendingLogin {
 }
 
 #[test]
+fn a_cookie_that_was_opened_before_stops_opening_with_its_key() {
+    let (cookies, header) = (cookies(), include_str!("../../fixtures/session-chunked-v1.txt"));
+    assert!(cookies.read_session(&jar(header)).is_ok() && cookies.read_session(&jar(header)).is_ok());
+    cookies.keys.set(KeyRing::throwaway());
+    assert!(cookies.read_session(&jar(header)).is_err());
+}
+
+#[test]
 fn cookies_of_version_1_still_open() {
     let read = |header: &str| cookies().read_session(&jar(header)).unwrap().unwrap();
     assert_eq!(
         read(include_str!("../../fixtures/session-chunked-v1.txt")).snapshot,
-        Some(snapshot(3000))
+        Some(snapshot(3000).into())
     );
     let id_only = read(include_str!("../../fixtures/session-id-only-v1.txt"));
     assert_eq!(
@@ -148,7 +156,7 @@ proptest! {
             prop_assert_eq!(browser.0.len().to_string(), &browser.0["__Host-doorward"][..1]);
             let presented = cookies.read_session(&jar(&header)).unwrap().unwrap();
             prop_assert_eq!(presented.id.to_string(), ID);
-            prop_assert!(presented.snapshot == Some(snapshot(size)) || (size > 5000 && presented.snapshot.is_none()));
+            prop_assert!(presented.snapshot == Some(snapshot(size).into()) || (size > 5000 && presented.snapshot.is_none()));
         }
         browser.visit(|jar| cookies.clear_session(jar));
         prop_assert!(browser.0.is_empty());

@@ -8,8 +8,8 @@ use doorward_policy::{AccessToken, AmbiguousPath, Terms, host_name};
 use doorward_proto::refresh::v1::ValidToken;
 use doorward_proto::{Identity, Session};
 use doorward_web::{
-    Caller, Problem, basic_credentials, is_cross_site, login_url, machine_credential, redirect,
-    with_cookies,
+    Caller, Problem, basic_credentials, is_api_key, is_cross_site, login_url, machine_credential,
+    redirect, with_cookies,
 };
 use url::Url;
 
@@ -130,7 +130,9 @@ impl Edge {
                 (Some(which), Holder::Session(session)) => {
                     self.access_tokens.get(session, which).await?
                 }
-                (Some(AccessToken::Provider), Holder::Machine(token, _)) => token.into(),
+                (Some(AccessToken::Provider), Holder::Machine(token, _)) if !is_api_key(token) => {
+                    token.into()
+                }
                 _ => String::new(),
             };
             if let (Some(settings), Some(audience)) = (&guard.identity_token, &terms.audience) {

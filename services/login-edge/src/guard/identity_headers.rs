@@ -1,11 +1,14 @@
 //! The headers in which an app learns who is asking. The names are oauth2-proxy's.
 
+use std::borrow::Cow;
+
 use axum::http::{HeaderMap, HeaderName, HeaderValue};
 use doorward_policy::Policies;
 use doorward_proto::Identity;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 pub const PREFIX: &str = "x-auth-request-";
+const EMPTY: HeaderValue = HeaderValue::from_static("");
 const MAX_NAME_BYTES: usize = 1024;
 const MAX_GROUPS_BYTES: usize = 4096;
 /// With everything outside ASCII. Parsers trim spaces, and split lists at commas.
@@ -17,32 +20,46 @@ pub fn of(
     access_token: &str,
     identity_token: &str,
 ) -> HeaderMap {
+    let value = |text: Cow<'_, str>| match text {
+        text if text.is_empty() => EMPTY,
+        Cow::Borrowed(text) => HeaderValue::from_str(text).unwrap_or(EMPTY),
+        Cow::Owned(text) => text.try_into().unwrap_or(EMPTY),
+    };
     // Left out rather than cut: a shortened name could be someone else's.
     let name = |text: Option<&str>| {
-        text.map(escape).filter(|text| text.len() <= MAX_NAME_BYTES).unwrap_or_default()
+        text.map(escape).filter(|text| text.len() <= MAX_NAME_BYTES).map_or(EMPTY, value)
     };
-    let values = [
-        ("x-auth-request-user", name(Some(&identity.subject))),
-        ("x-auth-request-email", name(identity.email.as_deref())),
-        ("x-auth-request-preferred-username", name(identity.username.as_deref())),
-        (
-            "x-auth-request-groups",
-            roles_that_fit(identity, policies, MAX_GROUPS_BYTES)
-                .into_iter()
-                .map(escape)
-                .collect::<Vec<_>>()
-                .join(","),
-        ),
-        ("x-auth-request-access-token", access_token.into()),
-        ("x-auth-request-identity-token", identity_token.into()),
-    ];
-    let empty = || HeaderValue::from_static("");
-    values
-        .into_iter()
-        .map(|(name, value)| {
-            (HeaderName::from_static(name), value.try_into().unwrap_or_else(|_| empty()))
-        })
-        .collect()
+    let mut groups = String::new();
+    for role in roles_that_fit(identity, policies, MAX_GROUPS_BYTES) {
+        groups.extend([&*escape(role), ","]);
+    }
+    // With room for the few that an answer to a proxy adds.
+    let mut headers = HeaderMap::with_capacity(12);
+    headers.insert(
+        const { HeaderName::from_static("x-auth-request-user") },
+        name(Some(&identity.subject)),
+    );
+    headers.insert(
+        const { HeaderName::from_static("x-auth-request-email") },
+        name(identity.email.as_deref()),
+    );
+    headers.insert(
+        const { HeaderName::from_static("x-auth-request-preferred-username") },
+        name(identity.username.as_deref()),
+    );
+    headers.insert(
+        const { HeaderName::from_static("x-auth-request-groups") },
+        value(groups.strip_suffix(',').unwrap_or_default().into()),
+    );
+    headers.insert(
+        const { HeaderName::from_static("x-auth-request-access-token") },
+        value(access_token.into()),
+    );
+    headers.insert(
+        const { HeaderName::from_static("x-auth-request-identity-token") },
+        value(identity_token.into()),
+    );
+    headers
 }
 
 /// Frameworks take these for the user, the path or the method, after the rule has been applied.
@@ -57,13 +74,21 @@ pub fn could_mislead_app(name: &HeaderName) -> bool {
         "x-http-method",
         "x-method-override",
     ];
+    if !name.as_str().starts_with('x') {
+        return false;
+    }
     let plain = plain_spelling(name);
     PREFIXES.iter().any(|prefix| plain.starts_with(prefix)) && plain != "x-forwarded-user-agent"
 }
 
 /// The name as servers read it that turn headers into variables, where `_` and `.` equal `-`.
-pub fn plain_spelling(name: &HeaderName) -> String {
-    name.as_str().replace(|c: char| !c.is_ascii_alphanumeric(), "-")
+pub fn plain_spelling(name: &HeaderName) -> Cow<'_, str> {
+    match name.as_str() {
+        name if name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-') => {
+            name.into()
+        }
+        name => name.replace(|c: char| !c.is_ascii_alphanumeric(), "-").into(),
+    }
 }
 
 /// Those that policies ask for come first, so that they are not the ones left out.
@@ -82,8 +107,8 @@ pub fn roles_that_fit<'a>(
     roles
 }
 
-fn escape(text: &str) -> String {
-    utf8_percent_encode(text, ESCAPED).to_string()
+fn escape(text: &str) -> Cow<'_, str> {
+    utf8_percent_encode(text, ESCAPED).into()
 }
 
 #[cfg(test)]

@@ -5,16 +5,20 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use axum::body::Body;
+use axum::body::{Body, HttpBody};
 use axum::extract::{ConnectInfo, Request};
 use axum::http::header::{AUTHORIZATION, CACHE_CONTROL, HOST, ORIGIN};
 use axum::http::request::Parts;
+use axum::http::uri::Authority;
 use axum::http::{HeaderValue, StatusCode, Version};
 use axum::response::{IntoResponse, Response};
 use doorward_config::GuardSettings;
 use doorward_runtime::correlation;
 use doorward_session::SessionId;
-use doorward_web::{Problem, api_key, bearer_token, pass_through, with_cookies, without_api_key};
+use doorward_web::{
+    Problem, bearer_token, is_api_key, machine_credential, pass_through, with_cookies,
+    without_api_key,
+};
 use http_body_util::BodyExt;
 use hyper::upgrade::OnUpgrade;
 use hyper_util::client::legacy::Client;
@@ -26,8 +30,8 @@ use tower::ServiceExt;
 
 use super::decision::{Admission, Asked, ambiguous};
 use super::{cors, forwarding};
-use crate::Edge;
 use crate::cookies::Jar;
+use crate::{Edge, Holder};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
 /// Under the 5 s after which Node.js and Apache close an idle connection.
@@ -50,6 +54,8 @@ pub struct ReverseProxy {
 struct Credential {
     session: Option<SessionId>,
     ends_at_ms: Option<u64>,
+    /// A bearer token or an API key, which may be revoked before it ends.
+    machine: Option<String>,
 }
 
 impl ReverseProxy {
@@ -127,11 +133,25 @@ impl ReverseProxy {
                 .and_then(|session| self.edge.cookies.write_xsrf(&Jar::of(&head.headers), session)),
         );
 
+        let holder = session
+            .as_deref()
+            .map(Holder::Session)
+            .or(machine.as_deref().map(|token| Holder::Machine("", token)));
+        let credential = || Credential {
+            session: session.as_ref().and_then(|session| session.id.parse().ok()),
+            ends_at_ms: holder.map(Holder::ends_at_ms),
+            machine: machine
+                .as_ref()
+                .and(machine_credential(&head.headers, head.uri.query().unwrap_or_default()))
+                .map(String::from),
+        };
         let socket = head
             .extensions
             .remove::<OnUpgrade>()
-            .filter(|_| forwarding::is_websocket(&head.headers));
-        let shows_key = api_key(&head.headers, "").is_some();
+            .filter(|_| forwarding::is_websocket(&head.headers))
+            .map(|socket| (socket, credential()));
+        let shows_key =
+            machine_credential(&head.headers, "").is_some_and(|shown| is_api_key(&shown));
         if shows_key
             || (machine.is_some()
                 && terms.access_token.is_none()
@@ -146,25 +166,16 @@ impl ReverseProxy {
             scheme: site.public_url.scheme(),
         };
         forwarding::prepare_request(&mut head.headers, &client, identity);
-        let Ok(uri) = format!("http://{upstream}{}", without_api_key(&target)).parse() else {
+        let Ok(uri) = ["http://", upstream, &without_api_key(&target)].concat().try_into() else {
             return Problem::bad_request("The address is not valid.").into_response();
         };
         (head.uri, head.version) = (uri, Version::HTTP_11);
 
         pass_through(async move {
-            let credential = Credential {
-                ends_at_ms: session
-                    .as_ref()
-                    .map(|session| session.absolute_expires_at_ms)
-                    .or(machine.map(|token| token.expires_at_ms)),
-                session: session.and_then(|session| session.id.parse().ok()),
-            };
-            let mut response = correlation::call(
-                "app",
-                self.forward(Request::from_parts(head, body), socket, credential),
-            )
-            .await
-            .into_response();
+            let mut response =
+                correlation::call("app", self.forward(Request::from_parts(head, body), socket))
+                    .await
+                    .into_response();
             cors::share_with_allowed_origin(
                 &self.edge.site,
                 origin.as_ref(),
@@ -181,8 +192,7 @@ impl ReverseProxy {
     async fn forward(
         &self,
         mut request: Request,
-        socket: Option<OnUpgrade>,
-        credential: Credential,
+        socket: Option<(OnUpgrade, Credential)>,
     ) -> Result<Response, Problem> {
         let socket = socket
             .map(|socket| {
@@ -201,7 +211,7 @@ impl ReverseProxy {
         let mut response = self.send(request).await?;
         forwarding::prepare_response(response.headers_mut());
         if response.status() == StatusCode::SWITCHING_PROTOCOLS {
-            let (client, place) =
+            let ((client, credential), place) =
                 socket.ok_or_else(|| bad_gateway("It switched protocols unasked."))?;
             tokio::spawn(tunnel(
                 self.edge.clone(),
@@ -215,13 +225,21 @@ impl ReverseProxy {
     }
 
     async fn send(&self, request: Request) -> Result<Response, Problem> {
-        let (upstream, progress) =
-            (request.uri().authority().map(ToString::to_string), Arc::new(Notify::new()));
-        let noted = progress.clone();
-        let request =
-            request.map(|body| Body::new(body.inspect_frame(move |_| noted.notify_one())));
-        let stalled = async { while timeout(PATIENCE, progress.notified()).await.is_ok() {} };
+        let upstream = request.uri().authority().cloned();
+        // Most requests have no body, whose progress would have to be watched.
+        let progress = (!request.body().is_end_stream()).then(|| Arc::new(Notify::new()));
+        let request = match progress.clone() {
+            Some(noted) => {
+                request.map(|body| Body::new(body.inspect_frame(move |_| noted.notify_one())))
+            }
+            None => request,
+        };
+        let stalled = async {
+            let Some(progress) = progress else { return sleep(PATIENCE).await };
+            while timeout(PATIENCE, progress.notified()).await.is_ok() {}
+        };
         let failure = tokio::select! {
+            biased;
             sent = self.client.request(request) => match sent {
                 Ok(response) => return Ok(response.map(Body::new)),
                 Err(error) if error.is_connect() => bad_gateway("It does not accept connections."),
@@ -230,7 +248,7 @@ impl ReverseProxy {
             () = stalled => Problem::new(StatusCode::GATEWAY_TIMEOUT, "UPSTREAM_TIMEOUT", "The app did not answer in time"),
         };
         tracing::warn!(
-            upstream,
+            upstream = upstream.as_ref().map(Authority::as_str),
             code = failure.code(),
             reason = failure.cause(),
             "a guarded app did not answer"
@@ -253,6 +271,15 @@ async fn tunnel(
             && credential.ends_at_ms.is_none_or(|end| edge.clock.now_ms() < end)
         {
             sleep(ENDING_POLL).await;
+            if let Some(token) = &credential.machine
+                && edge
+                    .bearers
+                    .validate(token)
+                    .await
+                    .is_err_and(|problem| problem.code() == "INVALID_TOKEN")
+            {
+                break;
+            }
         }
     };
     tokio::select! {

@@ -92,6 +92,8 @@ impl Account<'_> {
 
         let mut account = self.prove(standing, factor, proof).await?;
         if is_first {
+            // What rests on the password alone may be an intruder's.
+            account.end_everything(Some(standing)).await?;
             account
                 .store_factor(&new_factor(
                     account.realm,

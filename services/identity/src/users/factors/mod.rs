@@ -192,6 +192,12 @@ impl Account<'_> {
 
     /// On, the next sign-in has to set one up. Off removes them all.
     pub async fn want_second_factor(&mut self, is_wanted: bool) -> Result {
+        if is_wanted
+            == (self.user.wants_second_factor_since.is_some() || self.has_second_factor().await?)
+            && (is_wanted || !self.must_have_second_factor())
+        {
+            return Ok(());
+        }
         if is_wanted {
             sql!(
                 "UPDATE users SET wants_second_factor_since = $2 WHERE id = $1",
@@ -210,10 +216,13 @@ impl Account<'_> {
         self.drop_factors("SecondFactorTurnedOff").await
     }
 
-    /// For support staff. Whoever has the lost device is signed out too.
+    /// For support staff. Whoever has the lost device is signed out, and unlinked from other providers.
     pub async fn reset_factors(&mut self) -> Result {
         self.end_everything(None).await?;
-        self.guesses_of_codes().clear().run(&mut self.transaction).await?;
+        self.forget_guesses().await?;
+        sql!("DELETE FROM upstream_links WHERE user_id = $1", self.user.id)
+            .run(&mut self.transaction)
+            .await?;
         self.drop_factors("FactorsReset").await
     }
 

@@ -16,6 +16,8 @@ use crate::users::{Account, Standing};
 /// Text messages cost money, and someone else's phone may get them.
 const CODES_SENT: (usize, Duration) = (10, Duration::from_secs(60 * 60));
 
+const DAY: Duration = Duration::from_secs(24 * 60 * 60);
+
 pub struct Proof<'a> {
     pub code: &'a str,
     pub oob_code: Option<&'a str>,
@@ -59,14 +61,20 @@ impl Account<'_> {
         mut factor: Factor,
         proof: Proof<'_>,
     ) -> Result<Self> {
-        let (realm, guesses) = (self.realm, self.guesses_of_codes());
-        let is_last = realm.count(&guesses, &mut self.transaction).await?;
+        let (realm, mut is_last) = (self.realm, false);
+        for guesses in self.guesses_of_codes() {
+            is_last |= realm.count(&guesses, &mut self.transaction).await?;
+        }
         if !factor.take_code(&proof, realm.now()) {
             self.record(
                 if is_last { "LockedOut" } else { "CodeRefused" },
                 json!({"type": factor.kind}),
             )
             .await?;
+            if is_last {
+                self.notify("Someone who has your password is guessing at your second factor")
+                    .await?;
+            }
             self.commit().await?;
             realm.note_refusal("second factor");
             return Err(Failure::wrong(
@@ -74,15 +82,27 @@ impl Account<'_> {
                 "The code is not right, has expired, or was used before.",
             ));
         }
-        guesses.clear().run(&mut self.transaction).await?;
+        self.forget_guesses().await?;
         self.store_factor(&factor).await?;
         self.strengthen(standing, factor.kind.methods()).await?;
         Ok(self)
     }
 
     /// For the user and not for the `MfaToken`, of which the password gives any number.
-    pub(super) fn guesses_of_codes(&self) -> Throttle {
-        self.realm.lockout("second factor", &self.user.id)
+    /// The second keeps a patient guesser's chance at a few per cent a year.
+    fn guesses_of_codes(&self) -> [Throttle; 2] {
+        let each_day = 3 * self.realm.service.settings.rates.lockout_attempts;
+        [
+            self.realm.lockout("second factor", &self.user.id),
+            self.realm.throttle("second factor, daily", &self.user.id, each_day, DAY),
+        ]
+    }
+
+    pub(super) async fn forget_guesses(&mut self) -> Result {
+        for guesses in self.guesses_of_codes() {
+            guesses.clear().run(&mut self.transaction).await?;
+        }
+        Ok(())
     }
 
     /// Stores the factor too.

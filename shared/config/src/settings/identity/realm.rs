@@ -182,7 +182,13 @@ impl WrittenRealm {
         let mut members = self.organizations.iter().flat_map(|organization| &organization.members);
         let stranger = members
             .find(|member| self.users.iter().all(|user| fold(&user.name) != fold(&member.user)));
+        let mut introspecting = self.apis.iter().flat_map(|api| &api.clients);
+        let missing =
+            introspecting.find(|id| self.clients.iter().all(|client| client.client_id != **id));
         let own = [
+            missing.map(|id| {
+                format!("an API names the client {id:?}, which is not among its Clients")
+            }),
             stranger.map(|member| format!("the member {:?} is not among its Users", member.user)),
             self.password_min_length
                 .is_some_and(|length| !(8.0..=200.0).contains(&length) || length.fract() != 0.0)

@@ -1,0 +1,62 @@
+//! Requests that arrive together share one statement, and so one round trip or one sync to disk.
+//!
+//! A statement begins only after each of its requests has arrived, so sharing makes nothing stale.
+
+use futures_util::future::BoxFuture;
+use tokio::sync::{mpsc, oneshot};
+
+use super::{Database, PATIENCE};
+use crate::failure::{Failure, Result};
+
+const MAX_BATCH: usize = 64;
+const MAX_WAITING: usize = 16_384;
+
+/// Gives one output for each input, in order.
+pub type Run<In, Out> = for<'a> fn(&'a Database, Vec<In>) -> BoxFuture<'a, Result<Vec<Out>>>;
+
+pub struct Batch<In, Out>(mpsc::Sender<(In, oneshot::Sender<Result<Out>>)>);
+
+impl<In: Send + 'static, Out: Send + 'static> Batch<In, Out> {
+    pub fn new(database: Database, run: Run<In, Out>) -> Self {
+        let (sender, mut waiting) = mpsc::channel::<(In, oneshot::Sender<_>)>(MAX_WAITING);
+        tokio::spawn(async move {
+            while let Some(first) = waiting.recv().await {
+                // Lets the requests that have been read already get this far too.
+                tokio::task::yield_now().await;
+                let all =
+                    std::iter::once(first).chain(std::iter::from_fn(|| waiting.try_recv().ok()));
+                let (inputs, callers): (Vec<_>, Vec<_>) =
+                    all.filter(|(_, caller)| !caller.is_closed()).take(MAX_BATCH).unzip();
+                if inputs.is_empty() {
+                    continue;
+                }
+                match run(&database, inputs).await {
+                    Ok(outputs) => callers
+                        .into_iter()
+                        .zip(outputs)
+                        .for_each(|(caller, output)| drop(caller.send(Ok(output)))),
+                    Err(failure) => callers
+                        .into_iter()
+                        .for_each(|caller| drop(caller.send(Err(failure.clone())))),
+                }
+            }
+        });
+        Self(sender)
+    }
+
+    pub async fn ask(&self, input: In) -> Result<Out> {
+        let (caller, answer) = oneshot::channel();
+        self.0
+            .try_send((input, caller))
+            .map_err(|_| Failure::unavailable("too many requests wait for the database"))?;
+        match tokio::time::timeout(PATIENCE, answer).await {
+            Ok(Ok(outcome)) => outcome,
+            _ => Err(Failure::unavailable("the database did not answer within 5 s")),
+        }
+    }
+}
+
+/// `$1, $2, …` for a statement's values from `first` on.
+pub fn placeholders(first: usize, count: usize) -> String {
+    (first..first + count).map(|number| format!("${number}")).collect::<Vec<_>>().join(", ")
+}
