@@ -7,6 +7,8 @@ mod ended;
 mod follower;
 mod guard;
 mod identity_token;
+#[cfg(any(test, fuzzing))]
+pub mod properties;
 mod resolver;
 mod return_address;
 mod routes;

@@ -28,9 +28,6 @@ pub fn parse(site: &Site, text: Option<&str>) -> Result<Url, BadReturnAddress> {
 
 #[cfg(test)]
 mod tests {
-    use proptest::prelude::*;
-    use proptest::test_runner::RngSeed;
-
     use super::*;
 
     fn parsed(text: &str) -> Result<String, BadReturnAddress> {
@@ -70,17 +67,5 @@ mod tests {
             assert_eq!(parsed(text), Err(BadReturnAddress::Foreign), "{text:?}");
         }
         assert_eq!(parsed(&"/a".repeat(1100)), Err(BadReturnAddress::TooLong));
-    }
-
-    proptest! {
-        #![proptest_config(ProptestConfig { cases: 2000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
-
-        #[test]
-        fn no_text_leads_off_the_allowed_origins(text in r"(https?:|/|\\|\.|@|:|#|\?|%2f|\t|\n|app\.example|evil|é){0,8}") {
-            if let Ok(url) = parsed(&text) {
-                prop_assert!(url.starts_with("https://app.example/"), "{url}");
-                prop_assert!(url.bytes().all(|byte| byte.is_ascii_graphic()), "{url}");
-            }
-        }
     }
 }

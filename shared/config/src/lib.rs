@@ -6,6 +6,8 @@ mod document;
 mod layer;
 mod live;
 mod problem;
+#[cfg(any(test, fuzzing))]
+pub mod properties;
 mod reader;
 mod reload;
 mod report;

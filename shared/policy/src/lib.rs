@@ -3,6 +3,8 @@
 mod claim_path;
 mod path;
 mod policies;
+#[cfg(any(test, fuzzing))]
+pub mod properties;
 mod routes;
 
 pub use claim_path::{ClaimPath, InvalidClaimPath};

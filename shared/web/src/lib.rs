@@ -11,6 +11,8 @@ mod moment;
 mod params;
 mod pass_through;
 mod problem;
+#[cfg(any(test, fuzzing))]
+pub mod properties;
 mod respond;
 
 pub use api_key::{api_key, basic_credentials, without_api_key};

@@ -153,9 +153,4 @@ proptest! {
         browser.visit(|jar| cookies.clear_session(jar));
         prop_assert!(browser.0.is_empty());
     }
-
-    #[test]
-    fn no_made_up_header_is_a_session(header in r"(__Host-doorward(\.[0-9])?=([0-9]\.)?[A-Za-z0-9_.=é-]{0,60};? ?){0,4}") {
-        prop_assert!(!matches!(cookies().read_session(&jar(&header)), Ok(Some(_))));
-    }
 }
