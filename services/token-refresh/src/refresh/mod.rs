@@ -2,6 +2,9 @@
 
 mod flight;
 #[cfg(test)]
+#[cfg(feature = "redis-tests")]
+mod schedules;
+#[cfg(test)]
 mod tests;
 
 use std::collections::HashMap;

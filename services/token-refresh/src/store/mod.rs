@@ -4,7 +4,7 @@
 mod memory;
 mod redis;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use std::fmt;
 use std::str::FromStr;

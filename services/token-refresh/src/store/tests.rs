@@ -7,7 +7,7 @@ use super::*;
 
 #[cfg(feature = "redis-tests")]
 #[path = "../../../../tests/common/redis_server.rs"]
-mod redis_server;
+pub mod redis_server;
 
 const LONG: Duration = Duration::from_secs(600);
 const BRIEF: Duration = Duration::from_millis(50);
@@ -46,7 +46,7 @@ for_every_store!(
 );
 
 #[cfg(feature = "redis-tests")]
-fn redis_store(server: &redis_server::RedisServer) -> RedisStore {
+pub fn redis_store(server: &redis_server::RedisServer) -> RedisStore {
     use doorward_config::{RedisCredentials, RedisMode, RedisSettings};
     let (urls, credentials) = (vec![server.url().into()], RedisCredentials::default().into());
     RedisStore::new(&RedisSettings { mode: RedisMode::Standalone, urls, credentials }).unwrap()
