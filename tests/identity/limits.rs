@@ -34,9 +34,25 @@ async fn guessing_a_password_locks_that_name_on_every_replica_for_a_while(store:
     deployment.signed_in("ada").await;
 }
 
+fn capped(deployment: &Deployment) -> Capped<'_> {
+    let (port, form) = (deployment.plan.port, "application/x-www-form-urlencoded");
+    let headers = format!("host: 127.0.0.1:{port}\r\ncontent-type: {form}\r\n");
+    Capped::new(&deployment.replicas[0], "/connect/token", &headers)
+}
+
 #[tokio::test]
-async fn bodies_past_their_bounds_are_refused() {
+async fn a_crowd_of_slow_clients_is_refused_within_the_memory_limit() {
+    let plan = Plan::usual(Store::Sqlite).set("Identity.AddressRequestsPerSecond", 10_000);
+    let deployment = plan.start().await;
+    capped(&deployment).assert_withstands_a_crowd().await;
+    deployment.signed_in("ada").await;
+}
+
+#[tokio::test]
+async fn what_is_too_large_too_deep_or_too_slow_is_refused() {
     let deployment = Plan::usual(Store::Sqlite).start().await;
+    let service = capped(&deployment);
+    service.assert_refuses_what_is_too_large().await;
     let (agent, root) = (deployment.agent(), deployment.root().await);
     agent
         .call("job", "token", &[GRANT[0], ("scope", &"s".repeat(66_000))])
@@ -57,6 +73,8 @@ async fn bodies_past_their_bounds_are_refused() {
             .await
             .assert_error(400, "invalid_request");
     }
+    service.assert_refuses_what_is_too_slow().await;
+    deployment.signed_in("ada").await;
 }
 
 #[tokio::test]
@@ -65,6 +83,7 @@ async fn each_address_and_each_client_has_a_rate() {
         .set("Identity.AddressRequestsPerSecond", 1)
         .set("Identity.ClientRequestsPerSecond", 1);
     let deployment = plan.set("Services.TrustedProxies", json!(["127.0.0.0/8"])).start().await;
+    deployment.replicas[0].cap_memory();
     let from = |chain: &str| deployment.agent().sending("x-forwarded-for", chain);
     // What a client puts before the proxy's own entry changes nothing, and neither does the end of an IPv6 address.
     let pages = join_all((0..40).map(async |number| {

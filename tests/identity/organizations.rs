@@ -107,7 +107,7 @@ async fn every_route_refuses_callers_of_another_kind_than_it_declares(store: Sto
         (anyone.as_machine("job").await, anyone.fetch("/openapi.json").await.ok());
     let mut guarded = 0;
     for (path, methods) in document["paths"].as_object().unwrap() {
-        for (method, operation) in methods
+        for (method, _) in methods
             .as_object()
             .unwrap()
             .iter()

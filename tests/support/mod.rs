@@ -2,6 +2,7 @@
 
 mod api_server;
 mod app;
+mod bounds;
 mod certificates;
 mod chromium;
 mod client;
@@ -25,6 +26,7 @@ use std::time::Duration;
 
 pub use api_server::Cluster;
 pub use app::App;
+pub use bounds::Capped;
 pub use certificates::Certificates;
 pub use chromium::Chromium;
 pub use client::{Client, Reply, Routes, SCRIPT};

@@ -125,7 +125,6 @@ async fn a_tampered_cut_or_foreign_cookie_counts_as_absent_and_is_cleared() {
         assert!(client.cookies.is_empty());
     }
     assert_eq!(owner.me().await.status, 200);
-    assert_eq!(owner.get_with("/auth/self", &[("x-big", &"x".repeat(70_000))]).await.status, 431);
 }
 
 #[tokio::test]

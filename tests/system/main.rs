@@ -6,6 +6,7 @@
 #![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
 
 mod backchannel_logout;
+mod bounds;
 mod browser;
 mod callback;
 mod client_assertions;

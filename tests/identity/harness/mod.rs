@@ -18,7 +18,7 @@ pub use postgres::Postgres;
 pub use receiver::Receiver;
 
 pub use crate::support::{
-    Chromium, Process, Reply, Value, free_port, json, now_ms, until, until_time,
+    Capped, Chromium, Process, Reply, Value, free_port, json, now_ms, until, until_time,
 };
 
 #[derive(Clone, Copy, PartialEq)]

@@ -1,0 +1,139 @@
+//! One connection, from its first byte to its close.
+
+use std::convert::Infallible;
+use std::net::SocketAddr;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::extract::{ConnectInfo, Request};
+use axum::http::header::CONNECTION;
+use axum::http::{HeaderValue, StatusCode};
+use axum::response::{IntoResponse, Response};
+use futures_util::TryFutureExt;
+use hyper::body::Incoming;
+use hyper::server::conn::{http1, http2};
+use hyper::service::{Service, service_fn};
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpStream;
+use tokio::sync::Semaphore;
+use tower::ServiceExt;
+
+use super::meter::{HeadTimer, Meter, Metered};
+use super::refusal::{self, Refusal};
+use crate::Lifecycle;
+
+const MAX_STREAMS: u32 = 1024;
+const MAX_HEAD_BYTES: usize = 64 * 1024;
+/// Outlasts the 60 s for which nginx reuses a connection.
+const IDLE_LIFE: Duration = Duration::from_secs(75);
+const HTTP2_PREFACE: [u8; 24] = *b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
+
+pub struct Connection {
+    peer: SocketAddr,
+    meter: Arc<Meter>,
+    lifecycle: Lifecycle,
+}
+
+impl Connection {
+    pub fn new(peer: SocketAddr, large_places: Arc<Semaphore>, lifecycle: Lifecycle) -> Arc<Self> {
+        Arc::new(Self { peer, meter: Meter::new(large_places), lifecycle })
+    }
+
+    pub async fn serve(self: Arc<Self>, stream: TcpStream, router: Router, takes_http2: bool) {
+        // Only an optimisation, and it fails only on a connection that is already gone.
+        let _ = stream.set_nodelay(true);
+        // The whole preface, because hyper would wait for the rest of one without end.
+        let mut opening = [0; HTTP2_PREFACE.len()];
+        if takes_http2 {
+            tokio::select! {
+                _ = stream.peek(&mut opening) => {}
+                () = tokio::time::sleep(IDLE_LIFE) => return,
+                () = self.lifecycle.stopping() => return,
+            }
+        }
+        if opening == HTTP2_PREFACE {
+            // Boxed, so that the many HTTP/1 connections do not each have room for it.
+            Box::pin(self.serve_http2(stream, router)).await;
+        } else {
+            self.serve_http1(stream, router).await;
+        }
+    }
+
+    pub async fn serve_http1<S>(self: Arc<Self>, stream: S, router: Router)
+    where
+        S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    {
+        let stream = TokioIo::new(Metered::new(stream, self.meter.clone()));
+        let mut connection = http1::Builder::new()
+            .timer(HeadTimer(self.meter.clone()))
+            .header_read_timeout(IDLE_LIFE)
+            .max_header_size(MAX_HEAD_BYTES)
+            .max_buf_size(MAX_HEAD_BYTES)
+            .serve_connection(stream, self.clone().service(router))
+            .with_upgrades();
+        self.run(&mut connection, http1::UpgradeableConnection::graceful_shutdown).await;
+        // After an upgrade the stream is another's.
+        let Some(metered) = connection.into_parts().map(|parts| parts.io.into_inner()) else {
+            return;
+        };
+        let (stream, owed) = metered.finish();
+        tokio::select! {
+            () = refusal::close(stream, owed) => {}
+            () = self.lifecycle.stopping() => {}
+        }
+    }
+
+    async fn serve_http2(self: Arc<Self>, stream: TcpStream, router: Router) {
+        let mut connection = http2::Builder::new(TokioExecutor::new())
+            .timer(TokioTimer::new())
+            .keep_alive_interval(IDLE_LIFE)
+            .max_concurrent_streams(MAX_STREAMS)
+            .serve_connection(TokioIo::new(stream), self.clone().service(router));
+        self.run(&mut connection, http2::Connection::graceful_shutdown).await;
+    }
+
+    fn service(
+        self: Arc<Self>,
+        router: Router,
+    ) -> impl Service<Request<Incoming>, Response = Response, Error = Infallible, Future: Send>
+    {
+        service_fn(move |mut request: Request<Incoming>| {
+            self.meter.note_whole_head();
+            request.extensions_mut().insert(ConnectInfo(self.peer));
+            let this = self.clone();
+            router.clone().oneshot(request).map_ok(move |response| this.amend(response))
+        })
+    }
+
+    fn amend(&self, mut response: Response) -> Response {
+        if self.meter.has_cut_body_short() {
+            return Refusal::TooManyLargeRequests.into_response();
+        }
+        if response.status() == StatusCode::SWITCHING_PROTOCOLS {
+            self.meter.note_upgrade();
+        } else if self.meter.should_make_room() || self.lifecycle.is_draining() {
+            // Clients then leave by themselves, instead of meeting a connection as it closes.
+            response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        }
+        response
+    }
+
+    async fn run<C>(&self, connection: &mut C, wind_down: fn(Pin<&mut C>))
+    where
+        C: Future<Output = hyper::Result<()>> + Unpin,
+    {
+        let result = tokio::select! {
+            result = &mut *connection => result,
+            () = self.lifecycle.stopping() => {
+                wind_down(Pin::new(&mut *connection));
+                connection.await
+            }
+        };
+        if let Err(error) = result {
+            tracing::debug!(reason = %error, "a connection ended badly");
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! An HTTP listener with bounds on connections, on slow clients, and on the memory that they hold.
+
+mod connection;
+mod meter;
+mod refusal;
+#[cfg(test)]
+mod tests;
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
+
+use self::connection::Connection;
+use self::meter::MAX_LARGE_CONNECTIONS;
+use self::refusal::Refusal;
+use crate::Lifecycle;
+
+/// One that holds an unfinished small request takes some 35 KiB, and a large one some 250 KiB.
+const MAX_CONNECTIONS: usize = 4096;
+/// Past this many refusals under way, new connections wait to be accepted.
+const MAX_REFUSALS: usize = 1024;
+
+/// Binds and logs the address, which tells the port when 0 was asked for.
+pub async fn listen(listener: &str, address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = TcpListener::bind(address).await.map_err(|error| {
+        io::Error::new(error.kind(), format!("cannot listen for {listener} on {address}: {error}"))
+    })?;
+    tracing::info!(listener, address = %socket.local_addr()?, "listening");
+    Ok(socket)
+}
+
+pub fn serve_http(listener: TcpListener, router: Router, lifecycle: &Lifecycle) {
+    serve(listener, router, false, lifecycle);
+}
+
+/// Also takes HTTP/2 without TLS, as gRPC needs it.
+pub fn serve_http_and_grpc(listener: TcpListener, router: Router, lifecycle: &Lifecycle) {
+    serve(listener, router, true, lifecycle);
+}
+
+fn serve(listener: TcpListener, router: Router, takes_http2: bool, lifecycle: &Lifecycle) {
+    #[cfg(unix)]
+    allow_enough_open_files();
+    // Turns handlers into routes now, which would otherwise happen for each request.
+    let router = router.with_state(());
+    let [places, large_places, refusals] = [MAX_CONNECTIONS, MAX_LARGE_CONNECTIONS, MAX_REFUSALS]
+        .map(|count| Arc::new(Semaphore::new(count)));
+    let owner = lifecycle.clone();
+    let accept_all = async move {
+        loop {
+            let (stream, peer) = match listener.accept().await {
+                Ok(accepted) => accepted,
+                Err(error) => {
+                    tracing::warn!(reason = %error, "cannot accept a connection");
+                    tokio::time::sleep(Duration::from_millis(100)).await;
+                    continue;
+                }
+            };
+            let Ok(place) = places.clone().try_acquire_owned() else {
+                let place = refusals.clone().acquire_owned().await;
+                tokio::spawn(async move {
+                    refusal::close(stream, Some(Refusal::TooManyConnections)).await;
+                    drop(place);
+                });
+                continue;
+            };
+            let connection = Connection::new(peer, large_places.clone(), owner.clone());
+            let router = router.clone();
+            owner.spawn_server(async move {
+                connection.serve(stream, router, takes_http2).await;
+                drop(place);
+            });
+        }
+    };
+    let owner = lifecycle.clone();
+    lifecycle.spawn_server(async move {
+        tokio::select! {
+            () = accept_all => {}
+            () = owner.stopping() => {}
+        }
+    });
+}
+
+/// The usual soft limit of 1024 would be met long before ours, and leave no way to refuse.
+#[cfg(unix)]
+fn allow_enough_open_files() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    // For every listener, and for both sides of what an edge passes on.
+    const ENOUGH_OPEN_FILES: u64 = 65_536;
+    let limit = getrlimit(Resource::Nofile);
+    let wanted = limit.maximum.unwrap_or(u64::MAX).min(ENOUGH_OPEN_FILES);
+    if limit.current.is_some_and(|current| current < wanted)
+        && let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), ..limit })
+    {
+        tracing::warn!(reason = %error, "cannot raise the limit on open files");
+    }
+}
