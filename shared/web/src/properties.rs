@@ -20,7 +20,7 @@ pub fn api_key(input: &[u8]) -> bool {
     let (credentials, target) = input.split_once('\n').unwrap_or(("", &input));
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
     let (keys, others): (Vec<_>, Vec<_>) = pairs(query).into_iter().partition(|(name, value)| {
-        name.to_ascii_lowercase() == "apikey" && value.starts_with(API_KEY_PREFIX)
+        name.eq_ignore_ascii_case("apikey") && value.starts_with(API_KEY_PREFIX)
     });
     let in_query = keys.into_iter().next().map(|(_, key)| key);
     assert_eq!(crate::api_key(&HeaderMap::new(), query), in_query);

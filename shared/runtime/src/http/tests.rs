@@ -135,3 +135,21 @@ async fn an_upgraded_connection_is_not_metered() {
     sleep(100 * SECOND).await;
     assert!(client.0.write_all(&vec![0; MEGABYTE]).await.is_ok());
 }
+
+#[tokio::test]
+async fn the_preface_of_http2_is_told_from_http1() {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = listener.local_addr().unwrap();
+    let version = async |request: Request| format!("served over {:?}", request.version());
+    serve_http_and_grpc(listener, Router::new().route("/", get(version)), &Lifecycle::default());
+    // The preface, empty settings, and `GET /`.
+    let http2 = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0\0\0\x03\x01\x05\0\0\0\x01\x82\x86\x84";
+    for (request, expected) in [(&http2[..], "over HTTP/2"), (GET.as_bytes(), "over HTTP/1.1")] {
+        let (mut stream, mut answer) =
+            (tokio::net::TcpStream::connect(address).await.unwrap(), Vec::new());
+        stream.write_all(request).await.unwrap();
+        while !String::from_utf8_lossy(&answer).contains(expected) {
+            assert!(stream.read_buf(&mut answer).await.unwrap() > 0);
+        }
+    }
+}
