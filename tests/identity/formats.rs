@@ -5,19 +5,41 @@ use crate::harness::*;
 on_both_stores!(a_database_of_version_1_opens_whole);
 
 async fn a_database_of_version_1_opens_whole(store: Store) {
-    let held: Value = serde_json::from_str(include_str!("../../services/identity/fixtures/held-v1.json")).unwrap();
+    let held: Value =
+        serde_json::from_str(include_str!("../../services/identity/fixtures/held-v1.json"))
+            .unwrap();
     let (serial_key, own) = match store {
-        Store::Sqlite => ("INTEGER PRIMARY KEY AUTOINCREMENT", include_str!("../../services/identity/migrations/1.sqlite.sql")),
-        Store::Postgres => ("BIGSERIAL PRIMARY KEY", include_str!("../../services/identity/migrations/1.postgres.sql")),
+        Store::Sqlite => (
+            "INTEGER PRIMARY KEY AUTOINCREMENT",
+            include_str!("../../services/identity/migrations/1.sqlite.sql"),
+        ),
+        Store::Postgres => (
+            "BIGSERIAL PRIMARY KEY",
+            include_str!("../../services/identity/migrations/1.postgres.sql"),
+        ),
     };
-    let schema = include_str!("../../services/identity/migrations/1.sql").replace("SERIAL_KEY", serial_key);
+    let schema =
+        include_str!("../../services/identity/migrations/1.sql").replace("SERIAL_KEY", serial_key);
     let (app, mut plan) = (Receiver::start().await, Plan::usual(store));
     let upstream = json!([{"Name": "corp", "Authority": app.url, "ClientId": "doorward"}]);
-    plan = plan.realm("Urls", json!(["http://127.0.0.1:8084"])).realm("Upstreams", upstream).secret("Upstreams__a__corp", secret_of("corp"));
-    plan = plan.secret("Identity__Keys", text(&held["key"])).secret("Identity__PrivateToken", secret_of("service"));
-    let mut deployment = Deployment::prepare(plan.client("web", json!({"BackChannelLogoutUri": app.url})), (store == Store::Postgres).then(Postgres::shared));
+    plan = plan
+        .realm("Urls", json!(["http://127.0.0.1:8084"]))
+        .realm("Upstreams", upstream)
+        .secret("Upstreams__a__corp", secret_of("corp"));
+    plan = plan
+        .secret("Identity__Keys", text(&held["key"]))
+        .secret("Identity__PrivateToken", secret_of("service"));
+    let mut deployment = Deployment::prepare(
+        plan.client("web", json!({"BackChannelLogoutUri": app.url})),
+        (store == Store::Postgres).then(Postgres::shared),
+    );
     let rows = include_str!("../../services/identity/fixtures/database-v1.sql");
-    deployment.sql(&[&schema, own, "CREATE TABLE migrations (version BIGINT PRIMARY KEY);", rows].concat()).await.unwrap();
+    deployment
+        .sql(
+            &[&schema, own, "CREATE TABLE migrations (version BIGINT PRIMARY KEY);", rows].concat(),
+        )
+        .await
+        .unwrap();
     deployment.start_replicas().await;
 
     let mut agent = deployment.agent();
@@ -29,14 +51,38 @@ async fn a_database_of_version_1_opens_whole(store: Store) {
     assert!(agent.is_active(&held["accessToken"]).await && agent.is_active(&held["apiKey"]).await);
     agent.refresh(&json!({"refresh_token": held["refreshToken"]})).await.ok();
     agent.redeem("web", text(&held["code"]), &[]).await.ok();
-    agent.get_with("/connect/logout", &[("id_token_hint", text(&held["idToken"]))]).await.assert_says(200, "You are signed out");
-    agent.call_with("made", text(&held["clientSecret"]), "token", &[("grant_type", "client_credentials")]).await.ok();
-    agent.verify("TotpAuthenticator", &agent.mfa_token("grace").await, Authenticator::new(text(&held["totpSecret"])).next_code()).await.ok();
-    assert_eq!(agent.get_with("/reset/password", &[("token", text(&held["resetToken"]))]).await.status, 200);
+    agent
+        .get_with("/connect/logout", &[("id_token_hint", text(&held["idToken"]))])
+        .await
+        .assert_says(200, "You are signed out");
+    agent
+        .call_with(
+            "made",
+            text(&held["clientSecret"]),
+            "token",
+            &[("grant_type", "client_credentials")],
+        )
+        .await
+        .ok();
+    agent
+        .verify(
+            "TotpAuthenticator",
+            &agent.mfa_token("grace").await,
+            Authenticator::new(text(&held["totpSecret"])).next_code(),
+        )
+        .await
+        .ok();
+    assert_eq!(
+        agent.get_with("/reset/password", &[("token", text(&held["resetToken"]))]).await.status,
+        200
+    );
 
     let service = agent.bearing(&json!(secret_of("service"))).on_listener(&deployment, "private");
     // The upstream token has expired by its own date, which shows that its seal opened.
-    service.fetch(&format!("/private/users/{}/upstreams/corp/token", text(&held["linkedUser"]))).await.assert_says(409, "have expired");
+    service
+        .fetch(&format!("/private/users/{}/upstreams/corp/token", text(&held["linkedUser"])))
+        .await
+        .assert_says(409, "have expired");
     // One logout was waiting in the outbox, and one is from above.
     app.post(2).await;
     deployment.assert_runs(&["admin", "rebuild"], "Everything was as its history has it");

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::{LazyLock, OnceLock};
 use std::time::Duration;
 
-use axum::http::HeaderMap;
+use axum::http::{HeaderMap, HeaderName};
 use opentelemetry::Context;
 use opentelemetry::propagation::TextMapPropagator;
 use opentelemetry::trace::{SpanKind, TraceContextExt, Tracer, TracerProvider};
@@ -64,7 +64,7 @@ pub(crate) fn start_span(name: String, kind: SpanKind, parent: &Context) -> Cont
 
 /// The trace that a request belongs to, if it names one.
 pub fn received(headers: &HeaderMap) -> Context {
-    if !headers.contains_key(HEADERS[0]) {
+    if !headers.contains_key(const { HeaderName::from_static(HEADERS[0]) }) {
         return Context::new();
     }
     let text =

@@ -1,8 +1,15 @@
 //! What a request's headers say about where it came from.
 
-use axum::http::HeaderMap;
+use axum::http::header::{ACCEPT, AsHeaderName, ORIGIN, REFERER};
+use axum::http::{HeaderMap, HeaderName};
 use doorward_config::Site;
 use url::Url;
+
+// As constants, since a name given as text is parsed anew for each look-up.
+const FETCH_MODE: HeaderName = HeaderName::from_static("sec-fetch-mode");
+const FETCH_DESTINATION: HeaderName = HeaderName::from_static("sec-fetch-dest");
+const FETCH_SITE: HeaderName = HeaderName::from_static("sec-fetch-site");
+const REQUESTED_WITH: HeaderName = HeaderName::from_static("x-requested-with");
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Caller {
@@ -16,13 +23,14 @@ pub enum Caller {
 
 impl Caller {
     pub fn of(headers: &HeaderMap) -> Self {
-        let accept = text(headers, "accept").unwrap_or("*/*");
-        let navigates = match (text(headers, "sec-fetch-mode"), text(headers, "sec-fetch-dest")) {
+        let accept = text(headers, ACCEPT).unwrap_or("*/*");
+        let navigates = match text(headers, FETCH_MODE) {
             // `empty` is a navigation that a service worker has passed on.
-            (Some(mode), destination) => {
+            Some(mode) => {
+                let destination = text(headers, FETCH_DESTINATION);
                 mode == "navigate" && matches!(destination, None | Some("document" | "empty"))
             }
-            _ if text(headers, "x-requested-with") == Some("XMLHttpRequest") => false,
+            _ if text(headers, REQUESTED_WITH) == Some("XMLHttpRequest") => false,
             _ if accept.trim() == "*/*" => return Self::Unknown,
             _ => accept.contains("text/html"),
         };
@@ -33,7 +41,7 @@ impl Caller {
 /// Whether a page that we do not trust caused the request. Browsers always say; a request that
 /// does not is from no browser, and so carries nobody's cookie but its sender's.
 pub fn is_cross_site(headers: &HeaderMap, site: &Site) -> bool {
-    let sender = headers.get("origin").or_else(|| headers.get("referer"));
+    let sender = headers.get(ORIGIN).or_else(|| headers.get(REFERER));
     let trusted = sender.map(|value| {
         value
             .to_str()
@@ -41,14 +49,14 @@ pub fn is_cross_site(headers: &HeaderMap, site: &Site) -> bool {
             .and_then(|text| Url::parse(text).ok())
             .is_some_and(|url| site.trusts(&url))
     });
-    match text(headers, "sec-fetch-site") {
+    match text(headers, FETCH_SITE) {
         Some("same-origin" | "none") => false,
         Some(_) => trusted != Some(true),
         None => trusted == Some(false),
     }
 }
 
-fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+fn text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
     headers.get(name)?.to_str().ok()
 }
 

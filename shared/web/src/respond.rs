@@ -29,6 +29,9 @@ pub fn redirect(method: &Method, to: &Url) -> Response {
 }
 
 pub fn with_cookies(set_cookies: Vec<String>, response: impl IntoResponse) -> Response {
+    if set_cookies.is_empty() {
+        return response.into_response();
+    }
     (AppendHeaders(set_cookies.into_iter().map(|cookie| (SET_COOKIE, cookie))), response)
         .into_response()
 }

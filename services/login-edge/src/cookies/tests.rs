@@ -71,7 +71,9 @@ fn login(number: u64, return_to: &str) -> PendingLogin {
 #[test]
 fn a_cookie_that_was_opened_before_stops_opening_with_its_key() {
     let (cookies, header) = (cookies(), include_str!("../../fixtures/session-chunked-v1.txt"));
-    assert!(cookies.read_session(&jar(header)).is_ok() && cookies.read_session(&jar(header)).is_ok());
+    assert!(
+        cookies.read_session(&jar(header)).is_ok() && cookies.read_session(&jar(header)).is_ok()
+    );
     cookies.keys.set(KeyRing::throwaway());
     assert!(cookies.read_session(&jar(header)).is_err());
 }

@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
 use aws_lc_rs::constant_time::verify_slices_are_equal;
+use axum::http::header::{SEC_WEBSOCKET_KEY, SEC_WEBSOCKET_VERSION, UPGRADE};
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use doorward_config::GuardSettings;
@@ -62,7 +63,8 @@ impl Edge {
             };
         let (mut machine, query) =
             (None, asked.target.split_once('?').map_or("", |(_, query)| query));
-        let credential = machine_credential(asked.headers, query);
+        let credential =
+            session.is_none().then(|| machine_credential(asked.headers, query)).flatten();
         let admitted = match (&session, credential.as_deref()) {
             (Some(session), _) if !self.is_forged(terms, asked, session) => {
                 self.admit(guard, terms, asked, Holder::Session(session)).await
@@ -156,9 +158,9 @@ impl Edge {
     /// A WebSocket opens with a GET, but can then act, and its opening can carry no header of the page's.
     fn is_cross_site_action(&self, asked: &Asked<'_>) -> bool {
         let opens_socket = || {
-            ["upgrade", "sec-websocket-key", "sec-websocket-version"]
+            [UPGRADE, SEC_WEBSOCKET_KEY, SEC_WEBSOCKET_VERSION]
                 .iter()
-                .any(|name| asked.headers.contains_key(*name))
+                .any(|name| asked.headers.contains_key(name))
         };
         (!asked.method.is_safe() || opens_socket()) && is_cross_site(asked.headers, &self.site)
     }

@@ -4,9 +4,8 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::body::{Body, to_bytes};
-use axum::extract::State;
+use axum::extract::{Request, State};
 use axum::http::header::{CONTENT_LENGTH, COOKIE, SET_COOKIE};
-use axum::http::request::Parts;
 use axum::http::{HeaderName, HeaderValue};
 use axum::response::Response;
 use axum::routing::any;
@@ -31,8 +30,8 @@ struct Envoy {
 }
 
 pub fn authz_router(edge: Arc<Edge>, limits: Limits) -> Router {
-    let verify = async |State(edge): State<Arc<Edge>>, request: Parts| {
-        forward_auth::verify(&edge, &request, true).await
+    let verify = async |State(edge): State<Arc<Edge>>, request: Request| {
+        forward_auth::verify(&edge, &request.into_parts().0, true).await
     };
     let verify = envelop(
         Router::new().route(VERIFY_PATH, any(verify)).with_state(edge),
@@ -69,10 +68,9 @@ impl Authorization for Envoy {
     }
 }
 
-fn as_verify_request(asked: HttpRequest) -> Option<axum::http::Request<Body>> {
-    let mut request = axum::http::Request::get(format!("{VERIFY_PATH}?mode=redirect"))
-        .body(Body::empty())
-        .ok()?;
+fn as_verify_request(asked: HttpRequest) -> Option<Request> {
+    let mut request =
+        Request::get(format!("{VERIFY_PATH}?mode=redirect")).body(Body::empty()).ok()?;
     let theirs = asked
         .headers
         .into_iter()

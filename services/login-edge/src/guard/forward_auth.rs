@@ -2,29 +2,34 @@
 
 use std::sync::Arc;
 
-use axum::extract::State;
+use axum::extract::{Request, State};
 use axum::http::header::{COOKIE, ORIGIN};
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, HeaderValue, Method, StatusCode};
+use axum::http::{Method, StatusCode};
 use axum::response::Response;
-use doorward_policy::{Terms, host_name, split_address};
+use doorward_policy::Terms;
 use doorward_web::{Params, Problem, with_cookies};
 
 use super::cors::share_with_allowed_origin;
 use super::decision::{Admission, Asked, Refusal, ambiguous};
-use super::identity_headers::{PREFIX, could_mislead_app, plain_spelling};
+use super::forwarded::{Forwarded, forged};
 use crate::Edge;
 use crate::cookies::without_our_cookies;
 
 /// On the public listener a page's script can ask, so the answer holds no token and no cookie.
-pub async fn verify_for_anyone(State(edge): State<Arc<Edge>>, request: Parts) -> Response {
-    verify(&edge, &request, false).await
+pub async fn verify_for_anyone(State(edge): State<Arc<Edge>>, request: Request) -> Response {
+    verify(&edge, &request.into_parts().0, false).await
 }
 
 pub async fn verify(edge: &Edge, request: &Parts, is_proxy: bool) -> Response {
-    let params = own_params(request);
-    let redirects = params.as_ref().is_ok_and(|params| params.get("mode") == Some("redirect"));
-    let mut response = match decide(edge, request, params, is_proxy).await {
+    let mut redirects = false;
+    let decided = async {
+        let forwarded = Forwarded::read(&request.headers)?;
+        let params = own_params(request, forwarded.target)?;
+        redirects = params.get("mode") == Some("redirect");
+        decide(edge, request, forwarded, &params, is_proxy).await
+    };
+    let mut response = match decided.await {
         Ok(Admission { mut headers, session, mut set_cookies, .. }) => {
             if is_proxy {
                 headers.insert(COOKIE, without_our_cookies(&request.headers));
@@ -34,7 +39,9 @@ pub async fn verify(edge: &Edge, request: &Parts, is_proxy: bool) -> Response {
                 set_cookies = vec![edge.cookies.write_reference(&session)];
             }
             set_cookies.truncate(1);
-            with_cookies(set_cookies, headers)
+            let mut response: Response = Response::default();
+            *response.headers_mut() = headers;
+            with_cookies(set_cookies, response)
         }
         Err(refusal) if redirects => refusal.redirecting(),
         Err(Refusal { problem, login, set_cookies }) => with_cookies(
@@ -51,24 +58,11 @@ pub async fn verify(edge: &Edge, request: &Parts, is_proxy: bool) -> Response {
 async fn decide(
     edge: &Edge,
     request: &Parts,
-    params: Result<Params, Problem>,
+    Forwarded { method, host, target }: Forwarded<'_>,
+    params: &Params,
     is_proxy: bool,
 ) -> Result<Admission, Refusal> {
-    let (params, headers, guard) = (params?, &request.headers, edge.guard.get());
-    // The proxy replaces the identity headers that it knows by name, and would pass these on.
-    let is_misspelt = |name| {
-        let plain = plain_spelling(name);
-        plain != name.as_str()
-            && [PREFIX, "x-original-", "x-forwarded-"]
-                .iter()
-                .any(|prefix| plain.starts_with(prefix))
-    };
-    if let Some(name) = headers.keys().find(|name| is_misspelt(name) || could_mislead_app(name)) {
-        return Err(forged(format!("The request carries the header {name}.")).into());
-    }
-    let method =
-        agreed(texts(headers, "x-forwarded-method").chain(texts(headers, "x-original-method")))?;
-    let (host, target) = (forwarded_host(headers)?, agreed(forwarded_targets(headers))?);
+    let (headers, guard) = (&request.headers, edge.guard.get());
     let method: Method = match method {
         Some(method) => {
             method.parse().map_err(|_| Problem::bad_request("The method is not valid."))?
@@ -123,59 +117,14 @@ async fn decide(
 }
 
 /// Some proxies pass the client's query on, which would let it choose its own policy.
-fn own_params(request: &Parts) -> Result<Params, Problem> {
-    let query = request.uri.query().unwrap_or_default();
-    let is_clients = forwarded_targets(&request.headers)
-        .any(|target| target.split_once('?').is_some_and(|(_, theirs)| theirs == query));
+fn own_params(request: &Parts, target: Option<&str>) -> Result<Params, Problem> {
+    let Some(query) = request.uri.query() else { return Ok(Params::default()) };
+    let is_clients = target.and_then(|target| Some(target.split_once('?')?.1)) == Some(query);
     match Params::parse(query.as_bytes()) {
         Ok(params) if is_clients && params.get("policy").is_some() => {
             Err(forged("The request's own query names a policy.".into()))
         }
-        Err(_) if is_clients => Params::parse(b""),
+        Err(_) if is_clients => Ok(Params::default()),
         params => params,
     }
-}
-
-fn forged(cause: String) -> Problem {
-    Problem::new(StatusCode::FORBIDDEN, "FORGED_REQUEST", "Access denied").because(cause)
-}
-
-fn forwarded_host(headers: &HeaderMap) -> Result<&str, Problem> {
-    let (named, in_url) = (
-        agreed(texts(headers, "x-forwarded-host"))?,
-        agreed(original_urls(headers).map(|(host, _)| host).filter(|host| !host.is_empty()))?,
-    );
-    if named.zip(in_url).is_some_and(|(named, in_url)| host_name(named) != host_name(in_url)) {
-        return Err(contradiction());
-    }
-    Ok(named.or(in_url).or(texts(headers, "host").next()).unwrap_or_default())
-}
-
-fn forwarded_targets(headers: &HeaderMap) -> impl Iterator<Item = &str> {
-    texts(headers, "x-forwarded-uri")
-        .chain(texts(headers, "x-original-uri"))
-        .chain(original_urls(headers).map(|(_, target)| target))
-}
-
-/// Each as its host and its target.
-fn original_urls(headers: &HeaderMap) -> impl Iterator<Item = (&str, &str)> {
-    texts(headers, "x-original-url").map(split_address)
-}
-
-/// A proxy sets the headers of its own convention, and leaves a client's of the other in place.
-fn agreed<'a>(mut values: impl Iterator<Item = &'a str>) -> Result<Option<&'a str>, Problem> {
-    let first = values.next();
-    values.all(|other| Some(other) == first).then_some(first).ok_or_else(contradiction)
-}
-
-/// A value that is not UTF-8 becomes one that nothing matches.
-fn texts<'a>(headers: &'a HeaderMap, name: &str) -> impl Iterator<Item = &'a str> + use<'a> {
-    headers
-        .get_all(name)
-        .into_iter()
-        .map(|value: &HeaderValue| str::from_utf8(value.as_bytes()).unwrap_or("\0"))
-}
-
-fn contradiction() -> Problem {
-    Problem::bad_request("The forwarding headers contradict each other.")
 }

@@ -21,6 +21,11 @@ const HOP_BY_HOP: [&str; 9] = [
 ];
 const ABOUT_THE_CLIENT: [&str; 3] = ["x-forwarded-", "forwarded", "x-real-ip"];
 const NEVER_PASSED: [&str; 3] = [PREFIX, "x-forwarded-uri", "x-original-"];
+pub const FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
+const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
+const FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
+/// About the client, the user and the trace.
+const MOST_ADDED: usize = 13;
 
 pub struct Client<'a> {
     pub address: IpAddr,
@@ -50,30 +55,24 @@ pub fn prepare_request(headers: &mut HeaderMap, client: &Client<'_>, identity: H
         headers.insert(TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
     }
 
-    let earlier = headers.get_all("x-forwarded-for").iter().filter_map(|value| value.to_str().ok());
-    let chain = earlier
-        .map(String::from)
-        .chain([client.address.to_string()])
-        .collect::<Vec<_>>()
-        .join(", ");
-    let scheme = headers
-        .get("x-forwarded-proto")
-        .and_then(|value| value.to_str().ok())
-        .unwrap_or(client.scheme)
-        .to_owned();
+    let mut chain = String::new();
+    for earlier in headers.get_all(FORWARDED_FOR).iter().filter_map(|value| value.to_str().ok()) {
+        chain.extend([earlier, ", "]);
+    }
+    chain += &client.address.to_string();
+    let scheme = headers.get(FORWARDED_PROTO).filter(|value| value.to_str().is_ok()).cloned();
+    let host = HeaderValue::from_str(client.host).ok();
     let described = [
-        (HOST, client.host),
-        (name("x-forwarded-host"), client.host),
-        (name("x-forwarded-proto"), &scheme),
-        (name("x-forwarded-for"), &chain),
+        (HOST, host.clone()),
+        (FORWARDED_HOST, host),
+        (FORWARDED_PROTO, scheme.or_else(|| HeaderValue::from_str(client.scheme).ok())),
+        (FORWARDED_FOR, chain.try_into().ok()),
+        (COOKIE, Some(cookies)),
     ];
-    let described = described
-        .into_iter()
-        .filter_map(|(name, text)| Some((name, HeaderValue::from_str(text).ok()?)));
-    let ours = identity
-        .iter()
-        .map(|(name, value)| (name.clone(), value.clone()))
-        .chain([(COOKIE, cookies)]);
+    let described = described.into_iter().filter_map(|(name, value)| Some((name, value?)));
+    let ours = identity.into_iter().filter_map(|(name, value)| Some((name?, value)));
+    // Once, instead of in several steps.
+    let _ = headers.try_reserve(MOST_ADDED);
     for (name, value) in described.chain(ours).filter(|(_, value)| !value.is_empty()) {
         headers.insert(name, value);
     }
@@ -82,6 +81,9 @@ pub fn prepare_request(headers: &mut HeaderMap, client: &Client<'_>, identity: H
 /// An app may not set or clear our cookies.
 pub fn prepare_response(headers: &mut HeaderMap) {
     remove_hop_by_hop(headers);
+    if !headers.contains_key(SET_COOKIE) {
+        return;
+    }
     let theirs: Vec<_> = headers
         .get_all(SET_COOKIE)
         .iter()
@@ -120,8 +122,4 @@ fn remove_where(headers: &mut HeaderMap, is_unwanted: impl Fn(&HeaderName) -> bo
     for name in headers.keys().filter(|name| is_unwanted(name)).cloned().collect::<Vec<_>>() {
         headers.remove(name);
     }
-}
-
-fn name(text: &'static str) -> HeaderName {
-    HeaderName::from_static(text)
 }

@@ -5,6 +5,7 @@ mod cors;
 mod decision;
 mod envoy;
 mod forward_auth;
+mod forwarded;
 mod forwarding;
 mod identity_headers;
 mod reverse_proxy;

@@ -40,6 +40,8 @@ const IDLE_CONNECTION_LIFE: Duration = Duration::from_secs(4);
 const PATIENCE: Duration = Duration::from_secs(60);
 const MAX_IDLE_CONNECTIONS: usize = 256;
 const MAX_SOCKETS: usize = 8192;
+/// For an answer's head, and for each direction of a body. hyper's own bound is six times this.
+const MAX_BUFFER_BYTES: usize = 64 * 1024;
 const ENDING_POLL: Duration = Duration::from_secs(1);
 
 pub struct ReverseProxy {
@@ -68,6 +70,7 @@ impl ReverseProxy {
             .pool_timer(TokioTimer::new())
             .pool_idle_timeout(IDLE_CONNECTION_LIFE)
             .pool_max_idle_per_host(MAX_IDLE_CONNECTIONS)
+            .http1_max_buf_size(MAX_BUFFER_BYTES)
             .build(connector);
         Arc::new(Self {
             edge,
@@ -298,7 +301,8 @@ fn peer(head: &Parts, guard: &GuardSettings) -> (std::net::IpAddr, bool) {
 
 /// The app is told this same host, so it cannot serve another than the rule was for.
 fn host_of(head: &Parts, is_trusted_proxy: bool) -> String {
-    let forwarded = head.headers.get("x-forwarded-host").filter(|_| is_trusted_proxy);
+    let forwarded =
+        is_trusted_proxy.then(|| head.headers.get(forwarding::FORWARDED_HOST)).flatten();
     let text = |host: &HeaderValue| String::from_utf8_lossy(host.as_bytes()).into_owned();
     let nearest =
         forwarded.map(|list| text(list).rsplit(',').next().unwrap_or_default().trim().to_owned());

@@ -45,7 +45,7 @@ pub fn cookies(input: &[u8]) -> bool {
     let expected = SEALED[..2].iter().position(|text| whole.as_deref() == Some(text.as_bytes()));
     assert_eq!(
         presented.and_then(|presented| presented.snapshot),
-        expected.map(|number| session(number, 0)),
+        expected.map(|number| session(number, 0).into()),
         "only a whole, unchanged session cookie is a session"
     );
 

@@ -53,8 +53,8 @@ pub fn path(input: &[u8]) -> bool {
     }
 
     let read = segments(target).expect("it was admitted");
-    let escape = |segment: &String| format!("{}/", utf8_percent_encode(segment, NON_ALPHANUMERIC));
-    let escaped = format!("/{}", read.iter().map(escape).collect::<String>());
+    let escape = |segment: &str| format!("{}/", utf8_percent_encode(segment, NON_ALPHANUMERIC));
+    let escaped = format!("/{}", read.iter().map(|segment| escape(segment)).collect::<String>());
     assert!(segments(&escaped) == Ok(read) || escaped.len() > 8192, "{escaped:?} reads otherwise");
     true
 }

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Sets `target`, and defines how the scripts here get their Python packages. Run from the checkout.
+# Sets `target`, and defines how test scripts get their Python packages. Run from the checkout.
 target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
 export PYTHONPYCACHEPREFIX="$target/pycache"
 
