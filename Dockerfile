@@ -1,11 +1,13 @@
 FROM rust:1.95-slim-trixie AS build
+# Tilt asks for `quick`, which spares minutes of optimising for each change.
+ARG PROFILE=release
 WORKDIR /src
 COPY . .
 # The caches outlive the build, so that the next one compiles only what has changed.
 RUN --mount=type=cache,target=/usr/local/cargo/registry,sharing=locked \
     --mount=type=cache,target=/src/target,sharing=locked \
-    cargo build --locked --release --package doorward \
-    && cp target/release/doorward /doorward
+    cargo build --locked --profile "$PROFILE" --package doorward \
+    && cp "target/$PROFILE/doorward" /doorward
 
 # The C library and the CA bundle, with no shell. It must be the same Debian release as above.
 FROM gcr.io/distroless/cc-debian13:nonroot

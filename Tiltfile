@@ -30,7 +30,7 @@ def secret(name, keys):
     })
 
 def in_cluster(provider):
-    docker_build("doorward", ".")
+    docker_build("doorward", ".", build_args = {"PROFILE": "quick"})
     k8s_yaml(kustomize("k8s/overlays/dev" if provider == "keycloak" else "k8s/overlays/dev-identity"))
     k8s_yaml(secret("doorward", ["Oidc__ClientSecret", "Session__Keys", "Services__Token"]))
     k8s_yaml(secret("doorward-redis", ["Services__RedisPassword"]))

@@ -16,7 +16,7 @@ from typing import Any, NewType, Union, get_args, get_origin
 import starlark
 import yaml
 
-from manifests import Manifests, Object, kustomize
+from manifests import CHECKOUT, Manifests, Object, kustomize
 
 # Starlark sees these as dictionaries with a `type`.
 Link = NewType("Link", dict)
@@ -62,7 +62,8 @@ class Tilt:
         assert set(given) <= set(self._defined_flags)
         return given
 
-    def docker_build(self, ref: str, context: str) -> None:
+    def docker_build(self, ref: str, context: str, build_args: dict[str, str]) -> None:
+        assert all(f"\nARG {name}=" in (CHECKOUT / "Dockerfile").read_text() for name in build_args)
         self.images[ref] = context
 
     def encode_yaml(self, obj: dict) -> str:

@@ -86,3 +86,16 @@ async fn development_alone_makes_up_keys_and_stores_none() {
     deployment.plan.environment = "production";
     deployment.assert_fails(&START, "Identity.Keys is missing");
 }
+
+#[tokio::test]
+async fn a_restart_without_keys_drops_second_factors_and_locks_nobody_out() {
+    let mut plan = Plan { environment: "development", ..Plan::usual(Store::Sqlite) };
+    plan.secrets.remove("Identity__Keys");
+    let mut deployment = plan.start().await;
+    let mut app = deployment.agent().as_user("ada").await.enrol_app().await;
+    let agent = deployment.agent();
+    agent.verify("TotpAuthenticator", &agent.mfa_token("ada").await, app.next_code()).await.ok();
+
+    deployment.restart(|plan| plan).await;
+    deployment.agent().authenticate("ada", PASSWORD).await.ok();
+}

@@ -7,6 +7,7 @@ use crate::relying_parties::{gateway, through_gateway};
 use crate::support::App;
 
 on_both_stores!(
+    changes_are_audited_and_a_full_user_cannot_stop_a_declaration,
     members_and_owners_may_do_what_their_roles_allow,
     an_organization_keeps_an_owner_when_both_leave_at_once,
     every_route_refuses_callers_of_another_kind_than_it_declares,
@@ -88,6 +89,24 @@ async fn members_and_owners_may_do_what_their_roles_allow(store: Store) {
         (403, json!({"organizations": [], "invitations": []}))
     );
     assert_eq!([ada.delete(&path).await.status, staff.fetch(&path).await.status], [204, 404]);
+}
+
+async fn changes_are_audited_and_a_full_user_cannot_stop_a_declaration(store: Store) {
+    let mut deployment = Plan::usual(store).start().await;
+    let (ada, mut last) = (deployment.agent().as_user("ada").await, Value::Null);
+    for _ in 0..20 {
+        last = ada.api("POST /organizations", json!({"Name": "Mine"})).await.ok();
+    }
+    let path = format!("/organizations/{}", text(&last["id"]));
+    ada.api(&format!("PUT {path}"), json!({"Name": "Renamed"})).await.ok();
+
+    let declared = json!([{"Id": "acme", "Members": [{"User": "ada"}]}]);
+    deployment.change(|plan| plan.realm("Organizations", declared)).await;
+    deployment.logged("a declared membership is not applied").await;
+
+    ada.delete(&path).await.ok();
+    let events = "audit WHERE action LIKE 'Organization%' AND change_json LIKE '%Renamed%'";
+    assert_eq!(deployment.count(events).await, 2);
 }
 
 async fn an_organization_keeps_an_owner_when_both_leave_at_once(store: Store) {

@@ -79,9 +79,19 @@ async fn apache_with_mod_auth_openidc_signs_in_and_out() {
 
 /// The gateway with nothing but its defaults, and the provider that it signs people in at.
 pub async fn gateway(plan: Plan, setup: Setup) -> (Deployment, Stack) {
+    let postgres = (plan.store == Store::Postgres).then(Postgres::shared);
+    gateway_on(postgres, plan, setup).await
+}
+
+async fn gateway_on(
+    postgres: Option<std::sync::Arc<Postgres>>,
+    plan: Plan,
+    setup: Setup,
+) -> (Deployment, Stack) {
     let client = json!({"RedirectUris": ["https://app.invalid/signin-oidc"], "PostLogoutRedirectUris": ["https://app.invalid/signout-callback-oidc"]});
-    let mut deployment =
-        plan.secret("Clients__a__doorward", CLIENT_SECRET).client("doorward", client).start().await;
+    let plan = plan.secret("Clients__a__doorward", CLIENT_SECRET).client("doorward", client);
+    let mut deployment = Deployment::prepare(plan, postgres);
+    deployment.start_replicas().await;
     let mut stack = setup.set("Oidc.Authority", deployment.issuer()).start().await;
     stack.sign_in_at(&deployment.issuer());
     let back_channel =
@@ -141,4 +151,20 @@ async fn login_edge_signs_in_refreshes_admits_machines_and_follows_logouts() {
     let id = root.read("users").await["items"][0]["id"].take();
     root.admin(&format!("DELETE users/{}/sessions", text(&id)), Value::Null).await.ok();
     until("the gateway has ended its session", async || client.me().await.status == 401).await;
+}
+
+#[tokio::test]
+async fn a_gateway_can_keep_its_sessions_through_an_outage_of_the_database() {
+    let (postgres, setup) =
+        (Postgres::private(), Setup::usual().set("Session.OnProviderOutage", "Keep"));
+    let plan = Plan::usual(Store::Postgres).set("Identity.AccessTokenLifetimeMinutes", 0.05);
+    let (deployment, stack) = gateway_on(Some(postgres.clone()), plan, setup).await;
+    let mut client = through_gateway(&stack, "ada").await;
+
+    postgres.stop();
+    until("its token has expired", async || client.me().await.status != 200).await;
+    assert_eq!(client.me().await.status, 503);
+    postgres.start();
+    until("it is refreshed", async || client.me().await.status == 200).await;
+    assert!(deployment.count("tokens WHERE spent_at IS NOT NULL").await > 0);
 }

@@ -74,7 +74,8 @@ async fn a_database_from_a_newer_release_is_refused(store: Store) {
 }
 
 async fn the_doctor_examines_the_database_the_keys_and_each_address(store: Store) {
-    let mut deployment = Plan::usual(store).start().await;
+    let disabled = json!({"Roles": ["IdentityAdmin"], "Enabled": false});
+    let mut deployment = Plan::usual(store).user("former", disabled).start().await;
     for line in [
         "ok    identity database",
         "ok    signing keys",
@@ -114,4 +115,11 @@ async fn while_postgres_is_away_requests_get_503_and_nothing_is_lost() {
     postgres.start();
     until("it answers again", async || agent.is_signed_in().await).await;
     agent.refresh(&tokens).await.ok();
+}
+
+#[test]
+fn the_doctor_makes_no_database() {
+    let deployment = Deployment::prepare(Plan::usual(Store::Sqlite), None);
+    deployment.assert_fails(&["doctor"], "warn  identity database: there is no file");
+    assert!(!deployment.folder.path().join("identity.db").exists());
 }

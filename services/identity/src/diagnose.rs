@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use doorward_config::{IdentitySettings, RealmSettings, is_loopback};
+use doorward_realm::Profile;
 use doorward_runtime::Finding;
 use doorward_session::Clock;
 use serde_json::Value;
 
 use crate::Service;
 use crate::catalog::ADMINISTRATOR_ROLE;
-use crate::database::{Database, sql};
+use crate::database::{Database, sql, sqlite_file};
 use crate::failure::Result;
 use crate::keys::KeySet;
 
@@ -34,6 +35,15 @@ pub async fn diagnose(settings: IdentitySettings) -> Vec<Finding> {
 
 async fn examine_database(settings: IdentitySettings, findings: &mut Vec<Finding>) -> Result {
     const CHECK: &str = "identity database";
+    if let Some(path) = sqlite_file(&settings)?.filter(|path| !path.exists()) {
+        let observed = format!("there is no file {}", path.display());
+        findings.push(Finding::warning(
+            CHECK,
+            observed,
+            "`doorward identity` makes it when it starts.",
+        ));
+        return Ok(());
+    }
     let database = Database::connect(&settings).await?;
     let (version, kind) =
         (database.version().await?, if database.is_sqlite { "SQLite" } else { "PostgreSQL" });
@@ -98,11 +108,16 @@ async fn examine_keys(service: &Service, realm: &RealmSettings) -> Finding {
 }
 
 async fn examine_administrators(service: &Service, realm: &RealmSettings) -> Result<Finding> {
-    let text = "SELECT COUNT(*) FROM users WHERE realm = $1 AND profile_json LIKE $2";
+    let text =
+        "SELECT profile_json FROM users WHERE realm = $1 AND profile_json LIKE $2 LIMIT 1000";
+    let candidates = sql!(text, realm.name, format!("%\"{ADMINISTRATOR_ROLE}\"%"));
+    let can_administer = |profile: &Profile| {
+        profile.enabled
+            && !profile.machine
+            && profile.roles.iter().any(|role| role == ADMINISTRATOR_ROLE)
+    };
     Ok(
-        match sql!(text, realm.name, format!("%\"{ADMINISTRATOR_ROLE}\"%"))
-            .number(&service.database)
-            .await?
+        match candidates.column(&service.database).await?.into_iter().filter(can_administer).count()
         {
             0 => Finding::warning(
                 "administrators",

@@ -104,6 +104,15 @@ impl Failure {
             .advising(Advice::RetryAfterSeconds(2))
     }
 
+    pub(crate) fn of_unknown_outcome(self) -> Self {
+        Self { code: "server_error", ..self }
+    }
+
+    pub(crate) fn invalid_client(detail: &'static str) -> Self {
+        Self::wrong("invalid_client", detail)
+            .advising(Advice::Challenge(r#"Basic realm="OAuth clients""#))
+    }
+
     pub(crate) fn internal(cause: impl fmt::Display) -> Self {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, "server_error", cause.to_string())
     }

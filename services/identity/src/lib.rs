@@ -1,8 +1,8 @@
 //! The built-in provider: OAuth 2.0 and OpenID Connect for any number of realms.
 //!
-//! Two locks order all writes, on SQLite and on PostgreSQL alike. Whatever belongs to a user
+//! Row locks order all writes, on SQLite and on PostgreSQL alike. Whatever belongs to a user
 //! changes under that user's row (`users::Account`), and a realm's clients, scopes, APIs and keys
-//! change under the realm's row (`catalog::Edit`).
+//! change under the realm's row (`catalog::Edit`). An organization's row is locked after its member's.
 
 mod account;
 mod admin;
@@ -27,11 +27,12 @@ mod throttle;
 mod upkeep;
 mod upstreams;
 mod users;
+mod view;
 
 use std::sync::Arc;
 
 use axum::Router;
-use doorward_config::{IdentitySettings, Live};
+use doorward_config::{Environment, IdentitySettings, Live};
 use doorward_runtime::Lifecycle;
 use doorward_session::Clock;
 
@@ -70,6 +71,9 @@ struct Service {
 pub async fn start(settings: IdentitySettings, lifecycle: &Lifecycle) -> Result<Routers> {
     let service = Service::open(settings, Clock::default()).await?;
     start_counters_at_zero();
+    if service.settings.runtime.environment == Environment::Development {
+        upkeep::drop_throwaway_seals(&service).await?;
+    }
     let declared = service.settings.realms.get();
     service.host(&declared).await?;
     tokio::spawn(upkeep::follow_settings(service.clone(), declared));
@@ -80,6 +84,7 @@ pub async fn start(settings: IdentitySettings, lifecycle: &Lifecycle) -> Result<
 
 impl Service {
     async fn open(settings: IdentitySettings, clock: Clock) -> Result<Arc<Self>> {
+        database::create_if_missing(&settings)?;
         let database = Database::connect(&settings).await?;
         database.migrate().await?;
         Self::new(settings, database, clock).map(Arc::new)

@@ -15,6 +15,9 @@ use crate::failure::{Failure, Result};
 use crate::upstreams::Upstream;
 use crate::{Service, secret};
 
+/// Begins what is sealed with a key that ends with the process. It is no character of base64.
+pub const THROWAWAY_MARK: &str = ".";
+
 /// One realm, as it stood when a request or a job began.
 #[derive(Clone)]
 pub struct Realm {
@@ -94,12 +97,14 @@ impl Service {
     /// `owner` is a row's id or a purpose. The value opens for nothing else, and in no other realm.
     pub fn seal(&self, realm: &str, owner: &str, plain: &[u8]) -> String {
         let owner = &format!("{realm} {owner}");
-        URL_SAFE_NO_PAD.encode(self.settings.keys.get().seal(Purpose::Identity { owner }, plain))
+        let mark = if self.settings.has_throwaway_keys { THROWAWAY_MARK } else { "" };
+        let sealed = self.settings.keys.get().seal(Purpose::Identity { owner }, plain);
+        mark.to_owned() + &URL_SAFE_NO_PAD.encode(sealed)
     }
 
     pub fn unseal(&self, realm: &str, owner: &str, sealed: &str) -> Result<Vec<u8>> {
-        let (owner, sealed) =
-            (&format!("{realm} {owner}"), URL_SAFE_NO_PAD.decode(sealed).unwrap_or_default());
+        let sealed = URL_SAFE_NO_PAD.decode(sealed.trim_start_matches(THROWAWAY_MARK));
+        let (owner, sealed) = (&format!("{realm} {owner}"), sealed.unwrap_or_default());
         self.settings.keys.get().open(Purpose::Identity { owner }, &sealed).map_err(|error| match error {
             OpenError::UnknownKey => Failure::internal(format_args!(
                 "realm {realm} has a value that was sealed with a key that is not in Identity.Keys; put that key back"

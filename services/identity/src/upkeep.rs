@@ -12,6 +12,7 @@ use tokio::time::sleep;
 use crate::Service;
 use crate::database::sql;
 use crate::failure::Result;
+use crate::realm::THROWAWAY_MARK;
 
 const SETTINGS_POLL: Duration = Duration::from_millis(250);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(5);
@@ -105,6 +106,18 @@ pub async fn tidy(service: &Arc<Service>) -> Result {
     if !service.settings.has_throwaway_keys {
         for settings in service.realms.get().settings() {
             service.bare_realm(settings).tend_keys().await?;
+        }
+    }
+    Ok(())
+}
+
+/// What an earlier start in development sealed can never be opened, and would lock its user out.
+pub async fn drop_throwaway_seals(service: &Service) -> Result {
+    for table in SEALED {
+        let text = format!("DELETE FROM {table} WHERE substr(sealed, 1, 1) = $1");
+        let rows = sql!(AssertSqlSafe(text), THROWAWAY_MARK).run(&service.database).await?;
+        if rows > 0 {
+            tracing::warn!(table, rows, "dropped what was sealed without Identity.Keys");
         }
     }
     Ok(())

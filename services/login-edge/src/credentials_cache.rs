@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use aws_lc_rs::digest::{SHA256, digest};
 use doorward_policy::AccessToken;
 use doorward_proto::Session;
 use doorward_proto::refresh::v1::{GetAccessTokensResponse, ValidToken};
@@ -12,20 +11,19 @@ use doorward_web::{Problem, validate_bearer};
 use moka::sync::Cache;
 use prost::Message;
 
+use crate::cache::{TOKEN_CACHE_BYTES, bounded, digest_of};
+use crate::recent::Recent;
 use crate::token_refresh::TokenRefresh;
 
-pub const TOKEN_CACHE_BYTES: u64 = 8 * 1024 * 1024;
-const ENTRY_OVERHEAD: usize = 512;
 /// How long a revoked opaque token can still be admitted.
-const BEARER_LIFE: Duration = Duration::from_secs(30);
+const BEARER_LIFE_MS: u64 = 30_000;
+const BEARER_CACHE_BYTES: usize = 16 * 1024 * 1024;
 const ACCESS_TOKEN_LIFE: Duration = Duration::from_secs(10 * 60);
-
-pub type Digest = [u8; 32];
 
 pub struct Bearers {
     token_refresh: TokenRefresh,
     /// By the token's digest.
-    valid: Cache<Digest, Arc<ValidToken>>,
+    valid: Recent<Arc<ValidToken>>,
     clock: Clock,
 }
 
@@ -38,19 +36,13 @@ pub struct AccessTokens {
 
 impl Bearers {
     pub fn new(token_refresh: TokenRefresh, clock: Clock) -> Self {
-        Self {
-            token_refresh,
-            valid: bounded(2 * TOKEN_CACHE_BYTES, BEARER_LIFE, |token: &Arc<ValidToken>| {
-                token.encoded_len()
-            }),
-            clock,
-        }
+        Self { token_refresh, valid: Recent::new(BEARER_CACHE_BYTES, BEARER_LIFE_MS), clock }
     }
 
     pub async fn validate(&self, token: &str) -> Result<Arc<ValidToken>, Problem> {
-        let key = digest_of(token.as_bytes());
+        let (key, now_ms) = (digest_of(token.as_bytes()), self.clock.now_ms());
         if let Some(valid) =
-            self.valid.get(&key).filter(|valid| self.clock.now_ms() < valid.expires_at_ms)
+            self.valid.get(&key, now_ms).filter(|valid| now_ms < valid.expires_at_ms)
         {
             return Ok(valid);
         }
@@ -59,7 +51,7 @@ impl Bearers {
                 .await
                 .map_err(Problem::in_json)?,
         );
-        self.valid.insert(key, valid.clone());
+        self.valid.insert(key, valid.clone(), valid.encoded_len(), now_ms);
         Ok(valid)
     }
 }
@@ -93,23 +85,4 @@ impl AccessTokens {
             AccessToken::Resource => tokens.resource.clone(),
         })
     }
-}
-
-pub fn digest_of(bytes: &[u8]) -> Digest {
-    digest(&SHA256, bytes).as_ref().try_into().expect("SHA-256 gives 32 bytes")
-}
-
-pub fn bounded<K, V>(max_bytes: u64, life: Duration, bytes: fn(&V) -> usize) -> Cache<K, V>
-where
-    K: std::hash::Hash + Eq + Send + Sync + 'static,
-    V: Clone + Send + Sync + 'static,
-{
-    let weight =
-        move |_: &K, value: &V| (bytes(value) + ENTRY_OVERHEAD).try_into().unwrap_or(u32::MAX);
-    Cache::builder()
-        .max_capacity(max_bytes)
-        .eviction_policy(moka::policy::EvictionPolicy::lru())
-        .weigher(weight)
-        .time_to_live(life)
-        .build()
 }

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use axum::http::StatusCode;
 use doorward_config::{IdentityTokenSettings, Site};
 use doorward_proto::refresh::v1::ValidToken;
 use doorward_proto::{Identity, Session};
@@ -12,8 +11,8 @@ use jsonwebtoken::Validation;
 use moka::sync::Cache;
 use serde_json::{Map, Value, json};
 
+use crate::cache::{Digest, TOKEN_CACHE_BYTES, bounded, digest_of};
 use crate::cookies::xsrf_token;
-use crate::credentials_cache::{Digest, TOKEN_CACHE_BYTES, bounded, digest_of};
 use crate::guard::roles_that_fit;
 
 /// Of claims, so that the token fits a header of 8 KiB.
@@ -95,20 +94,21 @@ impl IdentityTokens {
         Ok(token)
     }
 
-    /// `old` is when the token and all that are reissued from it end; a first token sets it.
+    /// `ends_at` is when the token and all that are reissued from it end; a first token sets it.
     pub fn issue(
         &self,
         settings: &IdentityTokenSettings,
         audience: &str,
         holder: Holder<'_>,
-        old: Option<u64>,
+        ends_at: Option<u64>,
     ) -> Result<String, Problem> {
         let (identity, now) = (holder.identity(), self.now());
         let session = if let Holder::Session(session) = holder { Some(session) } else { None };
-        let old = old.unwrap_or(now + settings.max_age.as_secs()).min(holder.ends_at_ms() / 1000);
+        let ends_at =
+            ends_at.unwrap_or(now + settings.max_age.as_secs()).min(holder.ends_at_ms() / 1000);
         let roles = roles_that_fit(identity, &settings.policies, MAX_PAYLOAD_BYTES / 2);
         let own = json!({
-            "iss": self.issuer, "aud": audience, "sub": identity.subject, "iat": now, "exp": old.min(now + settings.lifetime.as_secs()), "old": old,
+            "iss": self.issuer, "aud": audience, "sub": identity.subject, "iat": now, "exp": ends_at.min(now + settings.lifetime.as_secs()), "old": ends_at,
             "roles": roles, "truncated": (roles.len() < identity.roles.len()).then_some(true),
             "features": identity.features,
             "sid": session.map(|session| &session.id), "xsrf": session.map(xsrf_token),
@@ -127,11 +127,7 @@ impl IdentityTokens {
         let key = &settings.keys[0];
         jsonwebtoken::encode(&key.header, &claims, &key.private).map_err(|error| {
             tracing::error!(reason = %error, "an identity token could not be signed");
-            Problem::new(
-                StatusCode::INTERNAL_SERVER_ERROR,
-                "INTERNAL_ERROR",
-                "Something went wrong",
-            )
+            Problem::internal()
         })
     }
 

@@ -1,6 +1,7 @@
 //! Login, logout, the session cookie, and the guard in front of other apps.
 
 mod api;
+mod cache;
 mod cookies;
 mod credentials_cache;
 mod ended;
@@ -9,6 +10,7 @@ mod guard;
 mod identity_token;
 #[cfg(any(test, fuzzing))]
 pub mod properties;
+mod recent;
 mod resolver;
 mod return_address;
 mod routes;

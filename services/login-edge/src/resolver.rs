@@ -8,8 +8,8 @@ use moka::sync::Cache;
 use prost::Message;
 use tonic::Status;
 
+use crate::cache::bounded;
 use crate::cookies::{Cookies, Jar, Presented};
-use crate::credentials_cache::bounded;
 use crate::ended::{EndedSessions, Standing};
 use crate::token_refresh::TokenRefresh;
 

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use aws_lc_rs::digest::{SHA256, digest};
 use doorward_config::Limits;
 use doorward_proto::Session;
 use doorward_proto::refresh::v1::token_refresh_client::TokenRefreshClient as Client;
@@ -120,5 +119,5 @@ impl TokenRefresh {
 }
 
 pub fn code_digest(code: &str) -> Vec<u8> {
-    digest(&SHA256, code.as_bytes()).as_ref().to_vec()
+    crate::cache::digest_of(code.as_bytes()).into()
 }

@@ -2,7 +2,7 @@
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum ProviderError {
-    /// The request was never sent.
+    /// The request was never sent, or the provider promises that it did not act on it.
     #[error("cannot connect to the provider's {endpoint}: {cause}")]
     Unreachable { endpoint: &'static str, cause: String },
     #[error("the provider's {endpoint} did not answer: {cause}")]

@@ -14,6 +14,8 @@ use url::Url;
 use crate::claims::Claims;
 use crate::error::{ProviderError, oauth_error_code};
 
+/// With this header on a 503, the built-in provider says that a refresh token may be sent again.
+pub const NO_TOKEN_SPENT: (&str, &str) = ("x-refresh-token-spent", "no");
 const MAX_RESPONSE_BYTES: usize = 512 * 1024;
 /// Shorter than servers' keep-alive times. A request that meets a closing connection has an
 /// unknown outcome, which would cost a session.
@@ -124,6 +126,11 @@ async fn send(endpoint: &'static str, request: RequestBuilder) -> Result<Vec<u8>
     }
     if response.status().is_success() {
         return Ok(body);
+    }
+    let (header, promise) = NO_TOKEN_SPENT;
+    if response.status() == 503 && response.headers().get(header).is_some_and(|own| own == promise)
+    {
+        return Err(ProviderError::Unreachable { endpoint, cause: "it is unavailable".into() });
     }
     let answer = parse_object(&body).unwrap_or_default();
     let code = answer

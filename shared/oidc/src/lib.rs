@@ -29,6 +29,7 @@ use tokio::sync::{Mutex, Semaphore};
 
 pub use error::{ProviderError, TokenError, oauth_error_code};
 pub use grant::Grant;
+pub use http::NO_TOKEN_SPENT;
 pub use logout::EndedAtProvider;
 pub use refresh::RefreshError;
 

@@ -44,12 +44,22 @@ pub fn current_header() -> Option<HeaderValue> {
 }
 
 /// Serves a request in a span called `name`, under the id that another service sent or a new one.
-pub fn serve<F: Future, N: Into<String>>(
-    name: N,
+pub fn serve<F: Future>(
+    name: String,
     id: Option<&str>,
     trace: Context,
     work: F,
-) -> impl Future<Output = F::Output> + use<F, N> {
+) -> impl Future<Output = F::Output> + use<F> {
+    serve_as(&name, id, trace, work)
+}
+
+/// The same, and the name is copied only for a span that is exported.
+pub fn serve_as<F: Future>(
+    name: &str,
+    id: Option<&str>,
+    trace: Context,
+    work: F,
+) -> impl Future<Output = F::Output> + use<F> {
     let is_plain = |id: &&str| {
         (1..=64).contains(&id.len()) && id.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-')
     };

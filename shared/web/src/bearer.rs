@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
+use axum::http::HeaderMap;
 use axum::http::header::AUTHORIZATION;
-use axum::http::{HeaderMap, StatusCode};
 use doorward_proto::Identity;
 use doorward_proto::refresh::v1::token_refresh_client::TokenRefreshClient;
 use doorward_proto::refresh::v1::validate_response::Outcome;
@@ -29,11 +29,7 @@ pub async fn validate_bearer(token_refresh: &Replicas, token: &str) -> Result<Va
     };
     match token_refresh.call(SLOW_CALL, validate).await?.outcome {
         Some(Outcome::Valid(token)) => Ok(token),
-        Some(Outcome::Refusal(reason)) => {
-            Err(Problem::new(StatusCode::UNAUTHORIZED, "INVALID_TOKEN", "Not authenticated")
-                .because(reason)
-                .with_challenge(r#"Bearer error="invalid_token""#))
-        }
+        Some(Outcome::Refusal(reason)) => Err(Problem::invalid_token(reason)),
         None => Err(Problem::unavailable()),
     }
 }

@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 use std::pin::Pin;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
@@ -16,8 +16,6 @@ use axum::http::header::{
 };
 use axum::http::{HeaderName, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
-use axum::routing::Route;
-use axum::routing::future::RouteFuture;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use doorward_config::Limits;
@@ -28,7 +26,7 @@ use tower::Service;
 use tower::layer::layer_fn;
 
 use crate::pass_through::deferred;
-use crate::route_metrics::{AllRouteMetrics, RouteMetrics};
+use crate::route_metrics::RouteMetrics;
 use crate::{Caller, Problem};
 
 /// Inlined into each page and allowed by its hash, so that an error page needs no second request.
@@ -50,14 +48,19 @@ struct Envelope {
     policy: HeaderValue,
     places: Semaphore,
     deadline: Duration,
-    metrics: AllRouteMetrics,
 }
 
-/// Written out, since axum's `from_fn` allocates four times for each request.
+/// One route in its envelope. Written out, since axum's `from_fn` allocates four times for each request.
 #[derive(Clone)]
-struct Enveloped {
+pub struct Enveloped<S> {
+    around: Arc<Around>,
+    route: S,
+}
+
+struct Around {
     envelope: Arc<Envelope>,
-    route: Route,
+    /// The first request tells the route's pattern.
+    metrics: OnceLock<RouteMetrics>,
 }
 
 pub fn envelop(router: Router, forms: FormTargets, limits: Limits) -> Router {
@@ -65,12 +68,7 @@ pub fn envelop(router: Router, forms: FormTargets, limits: Limits) -> Router {
 }
 
 pub fn envelop_with_own_fallback(router: Router, forms: FormTargets, limits: Limits) -> Router {
-    let envelope = Arc::new(Envelope {
-        metrics: AllRouteMetrics::default(),
-        policy: content_security_policy(forms, None),
-        places: Semaphore::new(limits.max_concurrent_requests),
-        deadline: limits.request_timeout,
-    });
+    let envelope = Envelope::new(forms, limits);
     router
         .method_not_allowed_fallback(async || {
             Problem::new(
@@ -79,12 +77,36 @@ pub fn envelop_with_own_fallback(router: Router, forms: FormTargets, limits: Lim
                 "This address does not take that method",
             )
         })
-        .layer(layer_fn(move |route| Enveloped { envelope: envelope.clone(), route }))
+        .layer(layer_fn(move |route| Enveloped::new(envelope.clone(), route)))
         // Otherwise each handler would be wrapped anew for every request.
         .with_state(())
 }
 
-impl Service<Request> for Enveloped {
+/// For the busiest route, which can then do without axum's handlers and layers.
+pub fn envelop_service<S>(route: S, forms: FormTargets, limits: Limits) -> Enveloped<S> {
+    Enveloped::new(Envelope::new(forms, limits), route)
+}
+
+impl Envelope {
+    fn new(forms: FormTargets, limits: Limits) -> Arc<Self> {
+        Arc::new(Self {
+            policy: content_security_policy(forms, None),
+            places: Semaphore::new(limits.max_concurrent_requests),
+            deadline: limits.request_timeout,
+        })
+    }
+}
+
+impl<S> Enveloped<S> {
+    fn new(envelope: Arc<Envelope>, route: S) -> Self {
+        Self { around: Arc::new(Around { envelope, metrics: OnceLock::new() }), route }
+    }
+}
+
+impl<S> Service<Request> for Enveloped<S>
+where
+    S: Service<Request, Response = Response, Error = Infallible, Future: Send + 'static>,
+{
     type Response = Response;
     type Error = Infallible;
     type Future = Pin<Box<dyn Future<Output = Result<Response, Infallible>> + Send>>;
@@ -95,34 +117,22 @@ impl Service<Request> for Enveloped {
 
     fn call(&mut self, request: Request) -> Self::Future {
         // The route, not the address: a path or query can hold a code or a token.
-        let metrics = self
-            .envelope
-            .metrics
-            .of(request.extensions().get::<MatchedPath>().map_or("unmatched", MatchedPath::as_str));
+        let pattern = || request.extensions().get::<MatchedPath>().map(MatchedPath::as_str);
+        let metrics =
+            self.around.metrics.get_or_init(|| RouteMetrics::new(pattern().unwrap_or("unmatched")));
         let (caller, trace) = (Caller::of(request.headers()), traces::received(request.headers()));
-        let answer =
-            answer(self.envelope.clone(), metrics.clone(), caller, self.route.call(request));
+        let answer = answer(self.around.clone(), caller, self.route.call(request));
         // A client's own id is not taken over: it could pass its requests off as another's.
-        Box::pin(correlation::serve(Name(metrics), None, trace, answer))
-    }
-}
-
-/// Becomes text only for a span that is exported.
-struct Name(Arc<RouteMetrics>);
-
-impl From<Name> for String {
-    fn from(name: Name) -> Self {
-        name.0.route.clone()
+        Box::pin(correlation::serve_as(&metrics.route, None, trace, answer))
     }
 }
 
 async fn answer(
-    envelope: Arc<Envelope>,
-    metrics: Arc<RouteMetrics>,
+    around: Arc<Around>,
     caller: Caller,
-    handler: RouteFuture<Infallible>,
+    handler: impl Future<Output = Result<Response, Infallible>>,
 ) -> Result<Response, Infallible> {
-    let (started, mut is_ours) = (Instant::now(), true);
+    let (envelope, started, mut is_ours) = (&around.envelope, Instant::now(), true);
     let mut response = match envelope.places.try_acquire() {
         Ok(_place) => timeout_at((started + envelope.deadline).into(), handler)
             .await
@@ -141,7 +151,7 @@ async fn answer(
         *response.body_mut() = body;
     }
     if is_ours {
-        protect(&envelope, &mut response);
+        protect(envelope, &mut response);
     }
     if let Some(id) = correlation::current_header() {
         response
@@ -151,13 +161,15 @@ async fn answer(
     }
 
     let (status, elapsed) = (response.status(), started.elapsed());
-    tracing::debug!(route = metrics.route, status = status.as_u16(), ?elapsed, "answered");
     correlation::note_answer(
         "http.response.status_code",
         status.as_u16().into(),
         status.is_server_error(),
     );
-    metrics.record(status.as_u16(), elapsed);
+    if let Some(metrics) = around.metrics.get() {
+        tracing::debug!(route = metrics.route, status = status.as_u16(), ?elapsed, "answered");
+        metrics.record(status.as_u16(), elapsed);
+    }
     Ok(response)
 }
 

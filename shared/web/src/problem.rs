@@ -52,6 +52,16 @@ impl Problem {
         Self::new(StatusCode::BAD_REQUEST, "BAD_REQUEST", "The request is not valid").because(cause)
     }
 
+    pub fn invalid_token(reason: String) -> Self {
+        Self::new(StatusCode::UNAUTHORIZED, "INVALID_TOKEN", "Not authenticated")
+            .because(reason)
+            .with_challenge(r#"Bearer error="invalid_token""#)
+    }
+
+    pub fn internal() -> Self {
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "INTERNAL_ERROR", "Something went wrong")
+    }
+
     pub fn not_found() -> Self {
         Self::new(StatusCode::NOT_FOUND, "NOT_FOUND", "There is no such page")
     }

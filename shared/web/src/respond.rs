@@ -12,12 +12,7 @@ pub fn page(template: &impl Template) -> Response {
         Ok(html) => Html(html).into_response(),
         Err(error) => {
             tracing::error!(reason = %error, "a page could not be rendered");
-            Problem::new(
-                StatusCode::INTERNAL_SERVER_ERROR,
-                "INTERNAL_ERROR",
-                "Something went wrong",
-            )
-            .into_response()
+            Problem::internal().into_response()
         }
     }
 }

@@ -3,12 +3,12 @@
 use askama::Template;
 use axum::response::Response;
 use doorward_realm::Scope;
-use doorward_web::{Moment, page};
+use doorward_web::page;
 
 use super::{ACCOUNT_PATH, ShownOnce, check_your_mail, with_refusal};
 use crate::admin::Collection;
 use crate::catalog::Event;
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 use crate::http::Call;
 use crate::organizations::Membership;
 use crate::users::{ApiKey, Consent, Factor, FactorKind, Session, User};
@@ -140,7 +140,7 @@ pub async fn conclude(call: &Call, section: &str, outcome: Result) -> Result<Res
 
 impl<'a> Overview<'a> {
     async fn of(call: &'a Call) -> Result<Self> {
-        let (realm, (session, user)) = (&call.realm, call.browser()?);
+        let (realm, (session, user)) = (&call.realm, call.signed_in()?);
         let describe = |consent: Consent| {
             let label = realm
                 .catalog
@@ -149,9 +149,7 @@ impl<'a> Overview<'a> {
             let scopes = realm.catalog.describe(&consent.scopes);
             (consent, label, scopes)
         };
-        let mut factors = realm.factors(&user.id, &call.standing()?.1).await?;
-        factors.retain(Factor::is_active);
-        factors.sort_by_key(|factor| factor.kind as usize);
+        let factors = realm.active_factors(&user.id).await?;
         let joined = realm
             .memberships(&user.id, realm.database())
             .await?
@@ -172,32 +170,5 @@ impl<'a> Overview<'a> {
             events: Collection::Users.history(call, Some(&user.id)).await?,
             refusal: None,
         })
-    }
-}
-
-impl Call {
-    pub fn moment(&self, at_ms: &u64) -> Moment {
-        Moment { at_ms: *at_ms, now_ms: self.realm.now() }
-    }
-
-    /// Who is signed in, for the top of the page.
-    pub fn viewer(&self) -> Option<&User> {
-        self.browser().ok().map(|(_, user)| user)
-    }
-
-    /// Gives the key.
-    pub async fn create_key_from_form(
-        &self,
-        mut account: crate::users::Account<'_>,
-    ) -> Result<String> {
-        let days: u32 = self
-            .typed("days")
-            .trim()
-            .parse()
-            .map_err(|_| Failure::invalid("The days must be a whole number."))?;
-        let expires_at = self.realm.now() + u64::from(days) * 24 * 60 * 60 * 1000;
-        let (_, secret) =
-            account.create_api_key(self.params.get("description"), Some(expires_at)).await?;
-        account.commit().await.map(|_| secret)
     }
 }

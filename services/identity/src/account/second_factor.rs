@@ -7,7 +7,7 @@ use doorward_web::page;
 use super::{enrolment, login, with_refusal};
 use crate::failure::{Failure, Result};
 use crate::http::Call;
-use crate::users::{Factor, FactorKind, Proof, Standing};
+use crate::users::{Factor, FactorKind, Proof};
 
 #[derive(Template)]
 #[template(path = "second_factor.html")]
@@ -73,10 +73,7 @@ pub fn typed_proof(call: &Call) -> Proof<'_> {
 
 impl<'a> Ask<'a> {
     async fn new(call: &'a Call, user_id: &str, mfa_token: &'a str, next: &'a str) -> Result<Self> {
-        let mut factors =
-            call.realm.factors(user_id, &Standing::MfaToken(mfa_token.into())).await?;
-        factors.retain(Factor::is_active);
-        factors.sort_by_key(|factor| factor.kind as usize);
+        let factors = call.realm.active_factors(user_id).await?;
         Ok(Self {
             call,
             mfa_token,

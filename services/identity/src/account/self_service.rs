@@ -7,6 +7,19 @@ use crate::http::Call;
 use crate::users::Account;
 
 impl Call {
+    /// Gives the key.
+    pub async fn create_key_from_form(&self, mut account: Account<'_>) -> Result<String> {
+        let days: u32 = self
+            .typed("days")
+            .trim()
+            .parse()
+            .map_err(|_| Failure::invalid("The days must be a whole number."))?;
+        let expires_at = self.realm.now() + u64::from(days) * 24 * 60 * 60 * 1000;
+        let (_, secret) =
+            account.create_api_key(self.params.get("description"), Some(expires_at)).await?;
+        account.commit().await.map(|_| secret)
+    }
+
     pub async fn change_password(&self, current: &str, new: &str) -> Result {
         self.realm.check_password_rule(new)?;
         let epoch = self.account_after_password(current).await?.user.epoch;

@@ -8,6 +8,7 @@ mod pages;
 
 pub use api::{History, HistoryQuery};
 pub use collection::Collection;
+pub use form::plain;
 pub use operations::reset_factors;
 
 use crate::http::Route;

@@ -260,9 +260,8 @@ pub async fn lock_machine<'a>(call: &'a Call, id: &str) -> Result<Account<'a>> {
 }
 
 async fn lock_user<'a>(call: &'a Call, id: &str) -> Result<Account<'a>> {
-    let mut account = call.realm.lock(id).await?.ok_or_else(|| Failure::not_found("user"))?;
+    let account = call.account_of(id).await?;
     Collection::Users.check_reach(call, &to_fields(&account.user.profile))?;
-    account.actor = call.actor();
     Ok(account)
 }
 

@@ -272,29 +272,6 @@ impl Item {
     }
 }
 
-impl Event {
-    /// `SignedIn` as "Signed in".
-    pub fn headline(&self) -> String {
-        let spaced =
-            self.action.char_indices().flat_map(|(index, c)| match index > 0 && c.is_uppercase() {
-                true => vec![' ', c.to_ascii_lowercase()],
-                false => vec![c],
-            });
-        spaced.collect::<String>().replace("Api ", "API ")
-    }
-
-    /// Without the user's id.
-    pub fn short_actor(&self) -> &str {
-        self.actor.rsplit_once(" (user_").map_or(&self.actor, |(name, _)| name)
-    }
-
-    pub fn changes(&self) -> Vec<(&str, String)> {
-        let all =
-            self.change.iter().map(|(name, value)| (name.as_str(), super::form::plain(value)));
-        all.filter(|(_, value)| self.action != "Created" || !value.is_empty()).collect()
-    }
-}
-
 impl Call {
     pub fn readable_collections(&self) -> Vec<Collection> {
         let permissions = self.permissions();

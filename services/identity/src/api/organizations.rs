@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::failure::{Failure, Result};
 use crate::http::{Call, Nothing};
-use crate::organizations::{MEMBERS_PAGE, Member, Membership};
+use crate::organizations::{Author, MEMBERS_PAGE, Member, Membership};
 
 #[derive(JsonSchema, Serialize)]
 pub struct Organizations {
@@ -75,21 +75,17 @@ pub async fn show(call: Call, _: Nothing) -> Result<Organization> {
 }
 
 pub async fn rename(call: Call, sent: Name) -> Result<Organization> {
-    call.realm.change_organization(call.path_value(0), Some(sent.name), None).await
+    call.realm.change_organization(call.path_value(0), Some(sent.name), None, author(&call)).await
 }
 
 pub async fn set_features(call: Call, sent: Features) -> Result<Organization> {
-    call.realm.change_organization(call.path_value(0), None, Some(sent.features)).await
+    call.realm
+        .change_organization(call.path_value(0), None, Some(sent.features), author(&call))
+        .await
 }
 
 pub async fn delete(call: Call, _: Nothing) -> Result {
-    call.realm.delete_organization(call.path_value(0)).await?;
-    let details = serde_json::json!({"organization": call.path_value(0)});
-    call.realm
-        .audit(call.user_id()?, &call.actor(), "OrganizationDeleted", details)
-        .run(call.realm.database())
-        .await
-        .map(drop)
+    call.realm.delete_organization(call.path_value(0), author(&call)).await
 }
 
 pub async fn members(call: Call, query: MembersQuery) -> Result<Members> {
@@ -120,8 +116,7 @@ pub async fn leave(call: Call, _: Nothing) -> Result {
 }
 
 async fn set_membership(call: &Call, user_id: &str, roles: Option<&[String]>) -> Result {
-    let mut account = call.realm.lock(user_id).await?.ok_or_else(|| Failure::not_found("user"))?;
-    account.actor = call.actor();
+    let mut account = call.account_of(user_id).await?;
     let is_staff = call
         .token()?
         .holder
@@ -129,4 +124,8 @@ async fn set_membership(call: &Call, user_id: &str, roles: Option<&[String]>) ->
         .any(|holder| holder.profile.roles.iter().any(|role| role == OPERATIONS));
     account.set_membership(call.path_value(0), roles, is_staff).await?;
     account.commit().await.map(drop)
+}
+
+pub(super) fn author(call: &Call) -> Author<'_> {
+    Author { user_id: call.user_id().ok(), actor: call.actor() }
 }

@@ -5,6 +5,7 @@ use doorward_realm::defaults::{SERVICE_ACCOUNT, beside};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::organizations::author;
 use super::profile::OwnProfile;
 use super::time::Time;
 use crate::failure::{Failure, Result};
@@ -42,17 +43,17 @@ pub async fn describe_signer(call: Call, _: Nothing) -> Result<ServiceAccount> {
 pub async fn set_features(call: Call, sent: FeatureChange) -> Result {
     match (sent.user_id, sent.organization_id) {
         (Some(id), None) => {
-            let mut account =
-                call.realm.lock(&id).await?.ok_or_else(|| Failure::not_found("user"))?;
-            account.actor = call.actor();
+            let mut account = call.account_of(&id).await?;
             account
                 .save(Profile { features: sent.features, ..account.user.profile.clone() })
                 .await?;
             account.commit().await.map(drop)
         }
-        (None, Some(id)) => {
-            call.realm.change_organization(&id, None, Some(sent.features)).await.map(drop)
-        }
+        (None, Some(id)) => call
+            .realm
+            .change_organization(&id, None, Some(sent.features), author(&call))
+            .await
+            .map(drop),
         _ => Err(Failure::invalid("Give either userId or organizationId.")),
     }
 }

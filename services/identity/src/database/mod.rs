@@ -44,9 +44,6 @@ impl Database {
         let address = settings.database.get();
         let (options, is_sqlite) =
             (options(address.expose_secret())?, address.expose_secret().starts_with("sqlite:"));
-        if is_sqlite {
-            create_privately(address.expose_secret())?;
-        }
         // A pool would retry, and then report only that it timed out.
         let unreachable =
             |error| Failure::unavailable(format_args!("cannot open Identity.Database: {error}"));
@@ -95,8 +92,9 @@ impl Database {
 }
 
 impl Transaction {
+    /// Unlike other failures of the database, one here leaves open whether the change was made.
     pub async fn commit(self) -> Result {
-        within_patience(self.0.commit()).await
+        within_patience(self.0.commit()).await.map_err(Failure::of_unknown_outcome)
     }
 }
 
@@ -107,18 +105,25 @@ fn options(address: &str) -> Result<AnyConnectOptions> {
         .map_err(|_| Failure::internal("Identity.Database is not a valid address"))
 }
 
+pub fn sqlite_file(settings: &IdentitySettings) -> Result<Option<std::path::PathBuf>> {
+    let address = settings.database.get();
+    let address = Some(address.expose_secret()).filter(|address| address.starts_with("sqlite:"));
+    let options = address.map(str::parse::<SqliteConnectOptions>).transpose()?;
+    Ok(options.map(|options| options.get_filename().into()))
+}
+
 /// SQLite would make a file that every user of the machine can read.
-fn create_privately(address: &str) -> Result {
-    let options: SqliteConnectOptions = address.parse()?;
+pub fn create_if_missing(settings: &IdentitySettings) -> Result {
+    let Some(path) = sqlite_file(settings)? else { return Ok(()) };
     let mut file = std::fs::OpenOptions::new();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut file, 0o600);
     // Closing a file that exists would drop the locks that this process holds on it.
-    match file.write(true).create_new(true).open(options.get_filename()) {
+    match file.write(true).create_new(true).open(&path) {
         Err(error) if error.kind() != std::io::ErrorKind::AlreadyExists => {
             Err(Failure::internal(format_args!(
                 "cannot create {}, which Identity.Database names: {error}",
-                options.get_filename().display()
+                path.display()
             )))
         }
         _ => Ok(()),

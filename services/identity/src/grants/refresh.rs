@@ -9,7 +9,7 @@ use crate::failure::{Failure, Result};
 use crate::realm::Realm;
 
 #[derive(Deserialize)]
-struct StoredToken {
+struct RefreshRow {
     #[serde(flatten)]
     grant: Grant,
     spent_at: Option<u64>,
@@ -30,7 +30,7 @@ impl Realm {
         let grant: Grant = find().first(self.database()).await?.ok_or_else(unknown_grant)?;
         let mut account = self.account_for(&grant).await?;
         // Again, now that nobody else can be spending it.
-        let stored: StoredToken =
+        let stored: RefreshRow =
             find().first(&mut account.transaction).await?.ok_or_else(unknown_grant)?;
         if stored.spent_at.is_some() {
             return Err(account.revoke_for_reuse(&stored.grant, "refresh token").await?);

@@ -6,7 +6,7 @@ use doorward_config::Site;
 use doorward_web::{api_key, bearer_token, is_cross_site};
 
 use super::route::Style;
-use super::{Call, Caller, Need, Route, client_auth, is_safe, signature};
+use super::{Call, Caller, Need, Route, client_auth, signature};
 use crate::account::LOGIN_PATH;
 use crate::failure::{Advice, Failure, Result};
 use crate::grants::TokenKind;
@@ -63,14 +63,14 @@ pub(super) async fn admit(route: &Route, call: &mut Call) -> Result<Option<Respo
         }
         (recognised, _) => recognised?,
     };
-    if route.style == Style::Page && !is_safe(&call.head.method) && !route.takes_foreign_forms {
+    if route.style == Style::Page && !call.head.method.is_safe() && !route.takes_foreign_forms {
         check_form(call)?;
     }
     route.needs.iter().try_for_each(|need| need.check(call))?;
     let is_admin_route = matches!(route.needs[..], [Need::Permission(_)]);
     if matches!(call.caller, Caller::Browser(_) | Caller::Token(_))
         && route.style != Style::OAuth
-        && !is_safe(&call.head.method)
+        && !call.head.method.is_safe()
         && !is_admin_route
     {
         limiters.admit_change(call.user_id()?, now)?;
@@ -85,7 +85,7 @@ impl Access {
     }
 }
 
-pub fn invalid_token(detail: &'static str) -> Failure {
+fn invalid_token(detail: &'static str) -> Failure {
     Failure::wrong("invalid_token", detail)
         .advising(Advice::Challenge(r#"Bearer error="invalid_token""#))
 }
@@ -106,7 +106,7 @@ async fn with_token(route: &Route, call: &Call) -> Result<Caller> {
         _ => call
             .params
             .get("access_token")
-            .filter(|_| !is_safe(&call.head.method))
+            .filter(|_| !call.head.method.is_safe())
             .map(String::from),
     };
     let shown = match (bearer_token(&call.head.headers), other.as_deref()) {
@@ -126,7 +126,7 @@ async fn with_token(route: &Route, call: &Call) -> Result<Caller> {
         token.ok_or_else(|| invalid_token("The token is unknown, has expired or was revoked."))?;
     // By the user, or one of them could use up the rate of a client that all share.
     let counted = token.holder.as_ref().map_or(&token.client_id, |holder| &holder.user_id);
-    call.realm.service.limiters.admit_client(&call.realm, counted)?;
+    call.realm.service.limiters.admit_caller(&call.realm, counted)?;
     Ok(Caller::Token(token.into()))
 }
 
@@ -150,11 +150,7 @@ fn with_private_token(call: &Call) -> Result<Caller> {
         call.realm.service.settings.private_tokens.get(),
         bearer_token(&call.head.headers).unwrap_or_default(),
     );
-    let is_known = tokens
-        .iter()
-        .flat_map(|tokens| tokens.accepted())
-        .any(|token| secret::are_equal(token, shown));
-    if is_known {
+    if tokens.iter().any(|tokens| tokens.accepts(shown)) {
         Ok(Caller::Service)
     } else {
         Err(invalid_token("This needs the token in Identity.PrivateToken."))
@@ -165,7 +161,7 @@ fn to_login(call: &Call) -> Result<Response> {
     if doorward_web::Caller::of(&call.head.headers) == doorward_web::Caller::Script {
         return Err(Failure::wrong("login_required", "Sign in first."));
     }
-    let here = call.head.uri.path_and_query().filter(|_| is_safe(&call.head.method));
+    let here = call.head.uri.path_and_query().filter(|_| call.head.method.is_safe());
     Ok(call.lead_to(LOGIN_PATH, &[("next", here.map_or("/", |here| here.as_str()))]))
 }
 

@@ -16,7 +16,7 @@ use serde_json::Value;
 use url::{Url, form_urlencoded};
 
 use super::route::Style;
-use super::{Access, Caller, Route, is_safe, peer};
+use super::{Access, Caller, Route, peer};
 use crate::Service;
 use crate::catalog::Fields;
 use crate::failure::{Failure, Result};
@@ -36,7 +36,7 @@ pub struct Call {
     pub(super) input: Fields,
     pub(super) success: StatusCode,
     /// The browser's cookie, or the one that it is about to get.
-    pub(super) browser: String,
+    pub(super) browser_secret: String,
     path: Vec<String>,
 }
 
@@ -69,17 +69,17 @@ impl Call {
             body: Bytes::new(),
             input: Fields::new(),
             success: route.status,
-            browser: String::new(),
+            browser_secret: String::new(),
             path,
         };
         if route.style == Style::Page {
-            call.browser = call.browser_cookie().map_or_else(random_token, String::from);
+            call.browser_secret = call.browser_cookie().map_or_else(random_token, String::from);
         }
         Ok((call, body))
     }
 
     pub(super) async fn read(&mut self, route: &Route, body: Body) -> Result {
-        let is_safe = is_safe(&self.head.method);
+        let is_safe = self.head.method.is_safe();
         if !is_safe || route.style == Style::Api {
             let read = tokio::time::timeout(BODY_TIMEOUT, to_bytes(body, MAX_BODY_BYTES)).await;
             let failed = |status, detail| Failure::new(status, "invalid_request", detail);
@@ -114,7 +114,7 @@ impl Call {
         let Some(describe) = route.takes else { return Ok(()) };
         let written: Fields = match serde_json::from_slice(&tidied(&self.body)) {
             _ if self.body.is_empty() => form_urlencoded::parse(self.query().as_bytes())
-                .filter(|_| is_safe(&self.head.method))
+                .filter(|_| self.head.method.is_safe())
                 .map(|(name, value)| (name.into(), Value::from(value)))
                 .collect(),
             Ok(fields) => fields,

@@ -47,7 +47,7 @@ impl Call {
         client.ok_or_else(|| wrong_access("a client"))
     }
 
-    pub fn browser(&self) -> Result<&(Session, User)> {
+    pub fn signed_in(&self) -> Result<&(Session, User)> {
         if let Caller::Browser(signed_in) = &self.caller {
             Ok(signed_in)
         } else {
@@ -85,6 +85,14 @@ impl Call {
 
     pub async fn account(&self) -> Result<Account<'_>> {
         self.realm.account(self.user_id()?).await
+    }
+
+    /// Anyone's, to be changed in the caller's name.
+    pub async fn account_of(&self, user_id: &str) -> Result<Account<'_>> {
+        let mut account =
+            self.realm.lock(user_id).await?.ok_or_else(|| Failure::not_found("user"))?;
+        account.actor = self.actor();
+        Ok(account)
     }
 
     /// For changes to how the caller signs in.

@@ -1,10 +1,9 @@
 //! `client_secret_basic`, `client_secret_post`, and public clients.
 
-use axum::http::StatusCode;
 use percent_encoding::percent_decode_str;
 
 use super::Call;
-use crate::failure::{Advice, Failure, Result};
+use crate::failure::{Failure, Result};
 
 /// Gives the client's id.
 pub(super) fn authenticate(call: &Call) -> Result<String> {
@@ -53,7 +52,7 @@ pub(super) fn authenticate(call: &Call) -> Result<String> {
         );
         return Err(refusal());
     }
-    limiters.admit_client(realm, &client_id).map(|()| client_id)
+    limiters.admit_caller(realm, &client_id).map(|()| client_id)
 }
 
 fn form_decode(text: &str) -> String {
@@ -61,10 +60,5 @@ fn form_decode(text: &str) -> String {
 }
 
 fn refusal() -> Failure {
-    Failure::new(
-        StatusCode::UNAUTHORIZED,
-        "invalid_client",
-        "The client is unknown or disabled, or its secret is missing or wrong.",
-    )
-    .advising(Advice::Challenge(r#"Basic realm="OAuth clients""#))
+    Failure::invalid_client("The client is unknown or disabled, or its secret is missing or wrong.")
 }

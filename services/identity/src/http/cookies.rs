@@ -28,7 +28,7 @@ impl Call {
 
     /// The same for a browser whether or not it is signed in.
     pub fn browser_token(&self) -> String {
-        self.realm.hash("form", &self.browser)
+        self.realm.hash("form", &self.browser_secret)
     }
 
     fn cookie(&self, purpose: &str) -> Option<&str> {
@@ -68,7 +68,7 @@ pub(super) fn new_browser_cookie(route: &Route, call: &Call) -> Option<String> {
     // A post from another site comes without the cookie, and must not replace it.
     let shows_forms = route.style == Style::Page
         && route.access == Some(Access::Anonymous)
-        && super::is_safe(&call.head.method);
+        && call.head.method.is_safe();
     (shows_forms && call.browser_cookie().is_none())
-        .then(|| call.set_cookie("browser", &call.browser))
+        .then(|| call.set_cookie("browser", &call.browser_secret))
 }

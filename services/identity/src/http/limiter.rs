@@ -62,7 +62,7 @@ impl Limiters {
         self.addresses.take(self.key(network_of(address)), now_ms, 1.0)
     }
 
-    pub fn admit_client(&self, realm: &Realm, client_id: &str) -> Result {
+    pub fn admit_caller(&self, realm: &Realm, client_id: &str) -> Result {
         self.clients.take(self.key((realm.name(), client_id)), realm.now(), 1.0)
     }
 

@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::Request;
-use axum::http::{HeaderMap, Method, StatusCode};
+use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 use axum::routing::{MethodFilter, MethodRouter};
 use doorward_web::{FormTargets, envelop_with_own_fallback};
@@ -122,10 +122,6 @@ async fn serve(route: &Route, (mut call, body): (Call, axum::body::Body)) -> Res
         }
         failure
     })
-}
-
-fn is_safe(method: &Method) -> bool {
-    [Method::GET, Method::HEAD, Method::OPTIONS].contains(method)
 }
 
 #[cfg(test)]

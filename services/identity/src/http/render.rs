@@ -4,6 +4,7 @@ use axum::Json;
 use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
+use doorward_oidc::NO_TOKEN_SPENT;
 use doorward_runtime::correlation;
 use doorward_web::Problem;
 use secrecy::ExposeSecret;
@@ -31,7 +32,9 @@ pub(super) fn failure(style: Style, mut failure: Failure) -> Response {
             (problem, _) => problem.into_response(),
         },
         Style::OAuth => {
-            (status, Json(json!({"error": code, "error_description": detail}))).into_response()
+            let promise = (code == "temporarily_unavailable").then_some([NO_TOKEN_SPENT]);
+            (status, promise, Json(json!({"error": code, "error_description": detail})))
+                .into_response()
         }
         Style::Api => {
             let mut body = json!({

@@ -37,7 +37,7 @@ struct ConsentPage<'a> {
 }
 
 pub async fn ask(call: Call) -> Result<Response> {
-    let ((session, user), ticket) = (call.browser()?, call.require("ticket")?);
+    let ((session, user), ticket) = (call.signed_in()?, call.require("ticket")?);
     let held = call
         .realm
         .ticket::<Pending>(ticket)
@@ -56,7 +56,7 @@ pub async fn ask(call: Call) -> Result<Response> {
 }
 
 pub async fn answer(call: Call) -> Result<Response> {
-    let (session, user) = call.browser()?;
+    let (session, user) = call.signed_in()?;
     let mut account = call.realm.account(&user.id).await?;
     let pending = account.take_ticket::<Pending>(call.require("ticket")?).await?;
     let request =

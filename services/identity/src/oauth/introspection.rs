@@ -6,19 +6,14 @@ use axum::response::{IntoResponse, Response};
 use doorward_realm::ConsentType;
 use serde_json::json;
 
-use crate::failure::{Advice, Failure, Result};
+use crate::failure::{Failure, Result};
 use crate::grants::TokenKind;
 use crate::http::Call;
 
 pub async fn introspect(call: Call) -> Result<Response> {
     let (realm, asker) = (&call.realm, call.client()?);
     if asker.public {
-        let refusal = Failure::new(
-            StatusCode::UNAUTHORIZED,
-            "invalid_client",
-            "A public client cannot introspect.",
-        );
-        return Err(refusal.advising(Advice::Challenge(r#"Basic realm="OAuth clients""#)));
+        return Err(Failure::invalid_client("A public client cannot introspect."));
     }
     let inactive = || Ok(Json(json!({"active": false})).into_response());
     let Some(mut token) = realm.active_token(call.require("token")?).await? else {

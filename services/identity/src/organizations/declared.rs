@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use axum::http::StatusCode;
 use doorward_realm::defaults::{BASIC, beside};
 use doorward_realm::{DeclaredOrganization, Organization, fold};
 
@@ -64,8 +65,13 @@ impl Realm {
         for (user_id, roles) in wanted {
             let Some(mut account) = self.lock(&user_id).await? else { continue };
             account.actor = SETTINGS.into();
-            account.store_membership(id, roles, true).await?;
-            account.commit().await?;
+            match account.store_membership(id, roles, true).await {
+                // The user's own organizations must not be able to stop the start.
+                Err(failure) if failure.status == StatusCode::CONFLICT => {
+                    tracing::error!(realm = self.name(), subject = user_id, organization = id, reason = %failure, "a declared membership is not applied");
+                }
+                stored => stored.and(Ok(account))?.commit().await.map(drop)?,
+            }
         }
         Ok(())
     }

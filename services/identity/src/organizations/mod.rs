@@ -32,6 +32,12 @@ pub struct Member {
     pub roles: Vec<String>,
 }
 
+/// Who changes an organization. The event goes into the user's history, where there is a user.
+pub struct Author<'a> {
+    pub user_id: Option<&'a str>,
+    pub actor: String,
+}
+
 #[derive(Deserialize)]
 struct Stored {
     roles: Vec<String>,
@@ -77,6 +83,7 @@ impl Realm {
         id: &str,
         name: Option<String>,
         features: Option<Vec<String>>,
+        author: Author<'_>,
     ) -> Result<Organization> {
         Organization {
             id: "any".into(),
@@ -86,33 +93,33 @@ impl Realm {
         .check()?;
         let text = "UPDATE organizations SET name = COALESCE($3, name), features_json = COALESCE($4, features_json) \
             WHERE realm = $1 AND id = $2 AND declared_at IS NULL RETURNING *";
-        match sql!(
-            text,
-            self.name(),
-            id,
-            name,
-            features.map(|features| Json(beside(BASIC, &features)))
-        )
-        .first(self.database())
-        .await?
-        {
-            Some(changed) => Ok(changed),
-            None => self.organization(id).await.and(Err(declared())),
-        }
+        let features = features.map(|features| Json(beside(BASIC, &features)));
+        let change = sql!(text, self.name(), id, name, features);
+        self.write_organization(id, change, "OrganizationChanged", author).await
     }
 
-    pub async fn delete_organization(&self, id: &str) -> Result {
-        match sql!(
-            "DELETE FROM organizations WHERE realm = $1 AND id = $2 AND declared_at IS NULL",
-            self.name(),
-            id
-        )
-        .run(self.database())
-        .await?
-        {
-            0 => self.organization(id).await.and(Err(declared())),
-            _ => Ok(()),
-        }
+    pub async fn delete_organization(&self, id: &str, author: Author<'_>) -> Result {
+        let text = "DELETE FROM organizations WHERE realm = $1 AND id = $2 AND declared_at IS NULL RETURNING *";
+        let deletion = sql!(text, self.name(), id);
+        self.write_organization(id, deletion, "OrganizationDeleted", author).await.map(drop)
+    }
+
+    async fn write_organization(
+        &self,
+        id: &str,
+        change: Statement,
+        action: &'static str,
+        author: Author<'_>,
+    ) -> Result<Organization> {
+        let mut transaction = self.database().begin().await?;
+        let Some(result) = change.first::<Organization>(&mut transaction).await? else {
+            drop(transaction);
+            return self.organization(id).await.and(Err(declared()));
+        };
+        let details = json!({"organization": id, "name": result.name, "features": result.features});
+        let event = self.audit(author.user_id.unwrap_or(id), &author.actor, action, details);
+        event.run(&mut transaction).await?;
+        transaction.commit().await.map(|()| result)
     }
 }
 
@@ -125,15 +132,14 @@ impl Account<'_> {
         organization.check()?;
         organization.features = beside(BASIC, &organization.features);
         let Organization { id, name, features } = &organization;
-        sql!(
-            "INSERT INTO organizations VALUES ($1, $2, $3, $4, NULL)",
-            self.realm.name(),
-            id,
-            name,
-            Json(features)
-        )
-        .run(&mut self.transaction)
-        .await?;
+        let text = "INSERT INTO organizations VALUES ($1, $2, $3, $4, NULL) ON CONFLICT DO NOTHING";
+        if sql!(text, self.realm.name(), id, name, Json(features))
+            .run(&mut self.transaction)
+            .await?
+            == 0
+        {
+            return Err(Failure::conflict("Another organization has that id."));
+        }
         let roles = vec![MEMBER.into(), OWNER.into()];
         self.store_membership(id, Some(&roles), true).await?;
         Ok(Membership { organization, roles })

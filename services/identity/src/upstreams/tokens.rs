@@ -4,7 +4,7 @@ use doorward_oidc::{Grant, RefreshError};
 use doorward_proto::{Identity, Tokens};
 use serde::{Deserialize, Serialize};
 
-use crate::database::sql;
+use crate::database::{Statement, sql};
 use crate::failure::{Failure, Result};
 use crate::realm::Realm;
 
@@ -61,16 +61,8 @@ impl Realm {
             }
             _ => return Err(sign_in_again()),
         }
-        let store = |tokens: &KeptTokens| {
-            Ok::<_, Failure>(sql!(
-                "UPDATE upstream_links SET sealed = $2 WHERE id = $1",
-                link.id,
-                self.seal(&link.id, tokens)?
-            ))
-        };
-        store(&KeptTokens { refresh_token: None, refreshing_since: Some(now), ..kept.clone() })?
-            .run(&mut account.transaction)
-            .await?;
+        let taken = KeptTokens { refresh_token: None, refreshing_since: Some(now), ..kept.clone() };
+        self.store_tokens(&link.id, &taken)?.run(&mut account.transaction).await?;
         account.commit().await?;
 
         // In a task of its own, so that a caller who leaves does not lose the new tokens.
@@ -78,6 +70,14 @@ impl Realm {
         tokio::spawn(async move { realm.refresh_upstream(&name, link, kept).await })
             .await
             .map_err(Failure::internal)?
+    }
+
+    fn store_tokens(&self, link_id: &str, tokens: &KeptTokens) -> Result<Statement> {
+        Ok(sql!(
+            "UPDATE upstream_links SET sealed = $2 WHERE id = $1",
+            link_id,
+            self.seal(link_id, tokens)?
+        ))
     }
 
     async fn refresh_upstream(
@@ -113,13 +113,7 @@ impl Realm {
             Err(RefreshError::Spent { .. }) => (KeptTokens::default(), Some(sign_in_again())),
         };
         // A sign-in meanwhile has made a row with another id, which this leaves alone.
-        sql!(
-            "UPDATE upstream_links SET sealed = $2 WHERE id = $1",
-            link.id,
-            self.seal(&link.id, &next)?
-        )
-        .run(self.database())
-        .await?;
+        self.store_tokens(&link.id, &next)?.run(self.database()).await?;
         failure.map_or(Ok(next), Err)
     }
 }

@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 use super::{Account, Ticket};
 use crate::account::CONFIRM_EMAIL_PATH;
 use crate::failure::{Failure, Result};
-use crate::outbox::Message;
 
 #[derive(Deserialize, Serialize)]
 struct NewAddress(String);
@@ -25,13 +24,7 @@ impl Account<'_> {
             "To use this address for your account, open this link within a day:\n\n{}\n\nIf you did not ask for it, ignore this mail.",
             self.realm.url(CONFIRM_EMAIL_PATH, &[("token", &secret)])
         );
-        self.send(&Message::Mail(self.realm.mail(
-            address,
-            Some(self.user.profile.label()),
-            "Confirm your email address",
-            &text,
-        )))
-        .await
+        self.write_to(address, "Confirm your email address", &text).await
     }
 
     /// Only the account's own user can, so nobody confirms their address for a stranger by mistake.

@@ -46,6 +46,11 @@ impl Realm {
 }
 
 impl Account<'_> {
+    pub(super) async fn write_to(&mut self, address: &str, subject: &str, text: &str) -> Result {
+        let mail = self.realm.mail(address, Some(self.user.profile.label()), subject, text);
+        self.send(&Message::Mail(mail)).await
+    }
+
     /// Tells the user of a change to how they sign in, where that can be done.
     pub async fn notify(&mut self, what_happened: &str) -> Result {
         let Some(address) =
@@ -56,13 +61,8 @@ impl Account<'_> {
         let text = format!(
             "{what_happened}.\n\nIf you did not expect this, reset your password, check your API keys and second factors, and tell your administrator."
         );
-        self.send(&Message::Mail(self.realm.mail(
-            address,
-            Some(self.user.profile.label()),
-            what_happened,
-            &text,
-        )))
-        .await
+        let address = address.to_owned();
+        self.write_to(&address, what_happened, &text).await
     }
 }
 

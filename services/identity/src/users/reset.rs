@@ -11,7 +11,6 @@ use super::passwords::TIME_OF_A_REFUSAL;
 use super::{Ticket, User};
 use crate::account::{NEW_PASSWORD_PATH, RESET_PATH};
 use crate::failure::{Failure, Result};
-use crate::outbox::Message;
 use crate::realm::Realm;
 
 #[derive(Deserialize, Serialize)]
@@ -43,14 +42,7 @@ impl Realm {
                 "To choose a new password, open this link within an hour:\n\n{}\n\nIf you did not ask for it, ignore this mail. Your password stays as it is.",
                 self.url(NEW_PASSWORD_PATH, &[("token", &secret)])
             );
-            account
-                .send(&Message::Mail(self.mail(
-                    sent_to,
-                    Some(user.profile.label()),
-                    "Reset your password",
-                    &text,
-                )))
-                .await?;
+            account.write_to(sent_to, "Reset your password", &text).await?;
             account.actor = super::UNKNOWN.into();
             account.record("PasswordResetRequested", json!({})).await?;
             account.commit().await?;

@@ -2,28 +2,28 @@
 //! again. This remembers what a cookie says, and nothing about whether its session still holds.
 
 use std::sync::Arc;
-use std::time::Duration;
 
-use doorward_session::KeyRing;
-use moka::sync::Cache;
+use doorward_session::{Clock, KeyRing};
 use prost::Message;
 
 use super::Presented;
-use crate::credentials_cache::{Digest, bounded, digest_of};
+use crate::cache::digest_of;
+use crate::recent::Recent;
 
-const CACHE_BYTES: u64 = 16 * 1024 * 1024;
+const CACHE_BYTES: usize = 16 * 1024 * 1024;
 /// A browser is given a new cookie at least this often.
-const LIFE: Duration = Duration::from_secs(60);
+const LIFE_MS: u64 = 60_000;
 
-/// By the digest of the whole cookie, and with the keys that opened it.
 #[derive(Clone)]
-pub struct OpenedCookies(Cache<Digest, (Presented, Arc<KeyRing>)>);
+pub struct OpenedCookies {
+    /// By the digest of the whole cookie, and with the keys that opened it.
+    known: Arc<Recent<(Presented, Arc<KeyRing>)>>,
+    clock: Clock,
+}
 
 impl Default for OpenedCookies {
     fn default() -> Self {
-        Self(bounded(CACHE_BYTES, LIFE, |(presented, _)| {
-            presented.snapshot.as_deref().map_or(0, Message::encoded_len)
-        }))
+        Self { known: Recent::new(CACHE_BYTES, LIFE_MS).into(), clock: Clock::default() }
     }
 }
 
@@ -35,12 +35,17 @@ impl OpenedCookies {
         keys: Arc<KeyRing>,
         open: impl FnOnce() -> Result<Presented, E>,
     ) -> Result<Presented, E> {
-        let digest = digest_of(text);
-        if let Some((presented, _)) =
-            self.0.get(&digest).filter(|(_, opened_with)| Arc::ptr_eq(opened_with, &keys))
+        let (digest, now_ms) = (digest_of(text), self.clock.now_ms());
+        if let Some((presented, _)) = self
+            .known
+            .get(&digest, now_ms)
+            .filter(|(_, opened_with)| Arc::ptr_eq(opened_with, &keys))
         {
             return Ok(presented);
         }
-        open().inspect(|presented| self.0.insert(digest, (presented.clone(), keys)))
+        let presented = open()?;
+        let bytes = presented.snapshot.as_deref().map_or(0, Message::encoded_len);
+        self.known.insert(digest, (presented.clone(), keys), bytes, now_ms);
+        Ok(presented)
     }
 }

@@ -4,20 +4,19 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::body::{Body, to_bytes};
-use axum::extract::{Request, State};
+use axum::extract::Request;
 use axum::http::header::{CONTENT_LENGTH, COOKIE, SET_COOKIE};
 use axum::http::{HeaderName, HeaderValue};
 use axum::response::Response;
-use axum::routing::any;
 use doorward_config::Limits;
 use doorward_proto::envoy::authorization_server::{Authorization, AuthorizationServer};
 use doorward_proto::envoy::{
     Allowed, CheckRequest, CheckResponse, Code, Denied, Header, HeaderOption, HttpRequest,
     check_response,
 };
-use doorward_web::{FormTargets, envelop};
+use doorward_web::{FormTargets, envelop, envelop_service};
 use tonic::Status;
-use tower::ServiceExt;
+use tower::{ServiceExt, service_fn};
 
 use super::identity_headers::PREFIX;
 use super::{VERIFY_PATH, forward_auth};
@@ -30,14 +29,12 @@ struct Envoy {
 }
 
 pub fn authz_router(edge: Arc<Edge>, limits: Limits) -> Router {
-    let verify = async |State(edge): State<Arc<Edge>>, request: Request| {
-        forward_auth::verify(&edge, &request.into_parts().0, true).await
-    };
-    let verify = envelop(
-        Router::new().route(VERIFY_PATH, any(verify)).with_state(edge),
-        FormTargets::ThisSite,
-        limits,
-    );
+    let verify = service_fn(move |request: Request| {
+        let (edge, head) = (edge.clone(), request.into_parts().0);
+        async move { Ok(forward_auth::verify(&edge, &head, true).await) }
+    });
+    let verify = envelop(Router::new(), FormTargets::ThisSite, limits)
+        .route_service(VERIFY_PATH, envelop_service(verify, FormTargets::ThisSite, limits));
     verify.clone().route_service(
         "/envoy.service.auth.v3.Authorization/Check",
         AuthorizationServer::new(Envoy { verify }),

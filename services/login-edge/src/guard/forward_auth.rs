@@ -22,14 +22,15 @@ pub async fn verify_for_anyone(State(edge): State<Arc<Edge>>, request: Request) 
 }
 
 pub async fn verify(edge: &Edge, request: &Parts, is_proxy: bool) -> Response {
-    let mut redirects = false;
-    let decided = async {
-        let forwarded = Forwarded::read(&request.headers)?;
-        let params = own_params(request, forwarded.target)?;
-        redirects = params.get("mode") == Some("redirect");
-        decide(edge, request, forwarded, &params, is_proxy).await
+    let question = Forwarded::read(&request.headers)
+        .and_then(|forwarded| Ok((own_params(request, forwarded.target)?, forwarded)));
+    let redirects =
+        question.as_ref().is_ok_and(|(params, _)| params.get("mode") == Some("redirect"));
+    let decided = match question {
+        Ok((params, forwarded)) => decide(edge, request, forwarded, &params, is_proxy).await,
+        Err(problem) => Err(problem.into()),
     };
-    let mut response = match decided.await {
+    let mut response = match decided {
         Ok(Admission { mut headers, session, mut set_cookies, .. }) => {
             if is_proxy {
                 headers.insert(COOKIE, without_our_cookies(&request.headers));

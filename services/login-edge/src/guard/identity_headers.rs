@@ -20,46 +20,43 @@ pub fn of(
     access_token: &str,
     identity_token: &str,
 ) -> HeaderMap {
-    let value = |text: Cow<'_, str>| match text {
-        text if text.is_empty() => EMPTY,
-        Cow::Borrowed(text) => HeaderValue::from_str(text).unwrap_or(EMPTY),
-        Cow::Owned(text) => text.try_into().unwrap_or(EMPTY),
-    };
-    // Left out rather than cut: a shortened name could be someone else's.
-    let name = |text: Option<&str>| {
-        text.map(escape).filter(|text| text.len() <= MAX_NAME_BYTES).map_or(EMPTY, value)
-    };
-    let mut groups = String::new();
-    for role in roles_that_fit(identity, policies, MAX_GROUPS_BYTES) {
-        groups.extend([&*escape(role), ","]);
+    const NAMES: [HeaderName; 6] = [
+        HeaderName::from_static("x-auth-request-user"),
+        HeaderName::from_static("x-auth-request-email"),
+        HeaderName::from_static("x-auth-request-preferred-username"),
+        HeaderName::from_static("x-auth-request-groups"),
+        HeaderName::from_static("x-auth-request-access-token"),
+        HeaderName::from_static("x-auth-request-identity-token"),
+    ];
+    let mut groups = Cow::from("");
+    for (index, role) in
+        roles_that_fit(identity, policies, MAX_GROUPS_BYTES).into_iter().enumerate()
+    {
+        match index {
+            0 => groups = escape(role),
+            _ => groups.to_mut().extend([",", &escape(role)]),
+        }
     }
+    let texts = [
+        whole_name(Some(&identity.subject)),
+        whole_name(identity.email.as_deref()),
+        whole_name(identity.username.as_deref()),
+        groups,
+        access_token.into(),
+        identity_token.into(),
+    ];
     // With room for the few that an answer to a proxy adds.
-    let mut headers = HeaderMap::with_capacity(12);
-    headers.insert(
-        const { HeaderName::from_static("x-auth-request-user") },
-        name(Some(&identity.subject)),
-    );
-    headers.insert(
-        const { HeaderName::from_static("x-auth-request-email") },
-        name(identity.email.as_deref()),
-    );
-    headers.insert(
-        const { HeaderName::from_static("x-auth-request-preferred-username") },
-        name(identity.username.as_deref()),
-    );
-    headers.insert(
-        const { HeaderName::from_static("x-auth-request-groups") },
-        value(groups.strip_suffix(',').unwrap_or_default().into()),
-    );
-    headers.insert(
-        const { HeaderName::from_static("x-auth-request-access-token") },
-        value(access_token.into()),
-    );
-    headers.insert(
-        const { HeaderName::from_static("x-auth-request-identity-token") },
-        value(identity_token.into()),
-    );
+    let mut headers = HeaderMap::with_capacity(2 * NAMES.len());
+    for (name, text) in NAMES.into_iter().zip(texts) {
+        let value = if text.is_empty() { None } else { HeaderValue::from_str(&text).ok() };
+        headers.insert(name, value.unwrap_or(EMPTY));
+    }
     headers
+}
+
+/// Left out rather than cut: a shortened name could be someone else's.
+fn whole_name(name: Option<&str>) -> Cow<'_, str> {
+    name.map(escape).filter(|text| text.len() <= MAX_NAME_BYTES).unwrap_or_default()
 }
 
 /// Frameworks take these for the user, the path or the method, after the rule has been applied.

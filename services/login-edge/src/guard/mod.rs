@@ -6,9 +6,10 @@ mod decision;
 mod envoy;
 mod forward_auth;
 mod forwarded;
-mod forwarding;
 mod identity_headers;
+mod proxy_headers;
 mod reverse_proxy;
+mod tunnel;
 
 pub use cors::{preflight_answer, share_with_allowed_origin};
 pub use envoy::authz_router;

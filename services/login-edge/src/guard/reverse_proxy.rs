@@ -1,20 +1,16 @@
 //! Streams admitted requests to their app, over pooled connections and in constant memory.
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
 use axum::body::{Body, HttpBody};
-use axum::extract::{ConnectInfo, Request};
-use axum::http::header::{AUTHORIZATION, CACHE_CONTROL, HOST, ORIGIN};
-use axum::http::request::Parts;
+use axum::extract::Request;
+use axum::http::header::{AUTHORIZATION, CACHE_CONTROL, ORIGIN};
 use axum::http::uri::Authority;
 use axum::http::{HeaderValue, StatusCode, Version};
 use axum::response::{IntoResponse, Response};
-use doorward_config::GuardSettings;
 use doorward_runtime::correlation;
-use doorward_session::SessionId;
 use doorward_web::{
     Problem, bearer_token, is_api_key, machine_credential, pass_through, with_cookies,
     without_api_key,
@@ -23,13 +19,15 @@ use http_body_util::BodyExt;
 use hyper::upgrade::OnUpgrade;
 use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
-use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
-use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
+use hyper_util::rt::{TokioExecutor, TokioTimer};
+use tokio::sync::{Notify, Semaphore};
 use tokio::time::{sleep, timeout};
 use tower::ServiceExt;
 
 use super::decision::{Admission, Asked, ambiguous};
-use super::{cors, forwarding};
+use super::proxy_headers::{host_of, peer};
+use super::tunnel::{Credential, tunnel};
+use super::{cors, proxy_headers};
 use crate::cookies::Jar;
 use crate::{Edge, Holder};
 
@@ -42,7 +40,6 @@ const MAX_IDLE_CONNECTIONS: usize = 256;
 const MAX_SOCKETS: usize = 8192;
 /// For an answer's head, and for each direction of a body. hyper's own bound is six times this.
 const MAX_BUFFER_BYTES: usize = 64 * 1024;
-const ENDING_POLL: Duration = Duration::from_secs(1);
 
 pub struct ReverseProxy {
     edge: Arc<Edge>,
@@ -50,14 +47,6 @@ pub struct ReverseProxy {
     socket_places: Arc<Semaphore>,
     /// Serves what no rule sends to an app.
     otherwise: Option<Router>,
-}
-
-/// What a WebSocket was opened with, and may not outlive.
-struct Credential {
-    session: Option<SessionId>,
-    ends_at_ms: Option<u64>,
-    /// A bearer token or an API key, which may be revoked before it ends.
-    machine: Option<String>,
 }
 
 impl ReverseProxy {
@@ -151,7 +140,7 @@ impl ReverseProxy {
         let socket = head
             .extensions
             .remove::<OnUpgrade>()
-            .filter(|_| forwarding::is_websocket(&head.headers))
+            .filter(|_| proxy_headers::is_websocket(&head.headers))
             .map(|socket| (socket, credential()));
         let shows_key =
             machine_credential(&head.headers, "").is_some_and(|shown| is_api_key(&shown));
@@ -162,13 +151,13 @@ impl ReverseProxy {
         {
             head.headers.remove(AUTHORIZATION);
         }
-        let client = forwarding::Client {
+        let client = proxy_headers::Client {
             address,
             is_trusted_proxy,
             host: &host,
             scheme: site.public_url.scheme(),
         };
-        forwarding::prepare_request(&mut head.headers, &client, identity);
+        proxy_headers::prepare_request(&mut head.headers, &client, identity);
         let Ok(uri) = ["http://", upstream, &without_api_key(&target)].concat().try_into() else {
             return Problem::bad_request("The address is not valid.").into_response();
         };
@@ -204,7 +193,7 @@ impl ReverseProxy {
             .transpose();
         let socket = socket.map_err(|_| Problem::shed("websockets"))?;
         if socket.is_some() {
-            forwarding::mark_as_websocket(request.headers_mut());
+            proxy_headers::mark_as_websocket(request.headers_mut());
         }
         for (name, value) in
             correlation::trace_headers().filter_map(|(name, text)| Some((name, text.parse().ok()?)))
@@ -212,7 +201,7 @@ impl ReverseProxy {
             request.headers_mut().insert(name, value);
         }
         let mut response = self.send(request).await?;
-        forwarding::prepare_response(response.headers_mut());
+        proxy_headers::prepare_response(response.headers_mut());
         if response.status() == StatusCode::SWITCHING_PROTOCOLS {
             let ((client, credential), place) =
                 socket.ok_or_else(|| bad_gateway("It switched protocols unasked."))?;
@@ -222,7 +211,7 @@ impl ReverseProxy {
                 credential,
                 place,
             ));
-            forwarding::mark_as_websocket(response.headers_mut());
+            proxy_headers::mark_as_websocket(response.headers_mut());
         }
         Ok(response)
     }
@@ -258,55 +247,6 @@ impl ReverseProxy {
         );
         Err(failure)
     }
-}
-
-/// Joins the two sides of a WebSocket until one closes, or its credential ends.
-async fn tunnel(
-    edge: Arc<Edge>,
-    [client, app]: [OnUpgrade; 2],
-    credential: Credential,
-    _place: OwnedSemaphorePermit,
-) {
-    let Ok((client, app)) = tokio::try_join!(client, app) else { return };
-    let (mut client, mut app) = (TokioIo::new(client), TokioIo::new(app));
-    let ended = async {
-        while credential.session.is_none_or(|id| !edge.resolver.ended.contains(id))
-            && credential.ends_at_ms.is_none_or(|end| edge.clock.now_ms() < end)
-        {
-            sleep(ENDING_POLL).await;
-            if let Some(token) = &credential.machine
-                && edge
-                    .bearers
-                    .validate(token)
-                    .await
-                    .is_err_and(|problem| problem.code() == "INVALID_TOKEN")
-            {
-                break;
-            }
-        }
-    };
-    tokio::select! {
-        _ = tokio::io::copy_bidirectional(&mut client, &mut app) => {}
-        () = ended => {}
-    }
-}
-
-fn peer(head: &Parts, guard: &GuardSettings) -> (std::net::IpAddr, bool) {
-    let peer =
-        head.extensions.get::<ConnectInfo<SocketAddr>>().map(|peer| peer.ip().to_canonical());
-    let is_trusted =
-        peer.is_some_and(|peer| guard.trusted_proxies.iter().any(|range| range.contains(&peer)));
-    (peer.unwrap_or([0; 4].into()), is_trusted)
-}
-
-/// The app is told this same host, so it cannot serve another than the rule was for.
-fn host_of(head: &Parts, is_trusted_proxy: bool) -> String {
-    let forwarded =
-        is_trusted_proxy.then(|| head.headers.get(forwarding::FORWARDED_HOST)).flatten();
-    let text = |host: &HeaderValue| String::from_utf8_lossy(host.as_bytes()).into_owned();
-    let nearest =
-        forwarded.map(|list| text(list).rsplit(',').next().unwrap_or_default().trim().to_owned());
-    nearest.or_else(|| head.headers.get(HOST).map(text)).unwrap_or_default()
 }
 
 fn bad_gateway(cause: &'static str) -> Problem {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode};
+use axum::http::HeaderMap;
 use doorward_session::millis;
 use doorward_web::{Params, Problem, bearer_token};
 use serde_json::{Value, json};
@@ -62,7 +62,5 @@ async fn exchange(edge: &Edge, headers: &HeaderMap, body: Body) -> Result<String
 
 fn refusal(error: InvalidIdentityToken) -> Problem {
     tracing::warn!(scheme = "identity token", reason = %error, "authentication failed");
-    Problem::new(StatusCode::UNAUTHORIZED, "INVALID_TOKEN", "Not authenticated")
-        .because(error.to_string())
-        .with_challenge(r#"Bearer error="invalid_token""#)
+    Problem::invalid_token(error.to_string())
 }

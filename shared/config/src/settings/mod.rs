@@ -188,7 +188,7 @@ impl ServiceSettings for DevSettings {
             allowed_origins: address::read_allowed_origins(reader),
             policies: guard.policies.clone().into(),
             guard: guard.into(),
-            identity: IdentitySettings::read_for_dev(reader),
+            identity: IdentitySettings::read_without_storage(reader),
         })
     }
 
@@ -198,6 +198,8 @@ impl ServiceSettings for DevSettings {
             .adopt(&SignInSettings { keys: self.sign_in.keys.clone(), ..newer.sign_in.clone() });
         self.guard.adopt(&newer.guard);
         self.policies.adopt(&newer.policies);
+        self.identity.messages.adopt(&newer.identity.messages);
+        self.identity.trusted_proxies.adopt(&newer.identity.trusted_proxies);
     }
 
     fn runtime(&self) -> &RuntimeSettings {

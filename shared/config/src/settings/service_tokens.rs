@@ -1,3 +1,5 @@
+use aws_lc_rs::constant_time::verify_slices_are_equal;
+use aws_lc_rs::digest::{SHA256, digest};
 use doorward_session::random_token;
 use secrecy::{ExposeSecret, SecretString};
 
@@ -17,6 +19,14 @@ impl ServiceTokens {
             reader.warn(KEY, "is short enough to guess; make one with `doorward keys generate`");
         }
         Some(tokens)
+    }
+
+    /// Compares digests, which have one length, so the time taken tells nothing about either text.
+    pub fn accepts(&self, shown: &str) -> bool {
+        let digest_of = |text: &str| digest(&SHA256, text.as_bytes());
+        let shown = digest_of(shown);
+        self.accepted()
+            .any(|token| verify_slices_are_equal(digest_of(token).as_ref(), shown.as_ref()).is_ok())
     }
 
     /// Reads tokens, one a line.

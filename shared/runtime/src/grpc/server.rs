@@ -2,8 +2,6 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
-use aws_lc_rs::constant_time::verify_slices_are_equal;
-use aws_lc_rs::digest::{SHA256, digest};
 use axum::extract::{Request, State};
 use axum::http::header::AUTHORIZATION;
 use axum::middleware::{Next, from_fn_with_state};
@@ -96,7 +94,7 @@ async fn admit(State(gate): State<Arc<Gate>>, request: Request, next: Next) -> R
     let headers = request.headers();
     let text = |name| headers.get(name).and_then(|value| value.to_str().ok());
     let shown = text(AUTHORIZATION.as_str()).and_then(|value| value.strip_prefix("Bearer "));
-    if !shown.is_some_and(|shown| gate.tokens.get().accepted().any(|token| same(token, shown))) {
+    if !shown.is_some_and(|shown| gate.tokens.get().accepts(shown)) {
         tracing::warn!("refused a gRPC call without a valid service token");
         count("unknown", Code::Unauthenticated);
         return Status::unauthenticated("a valid service token (Services.Token) is required")
@@ -131,10 +129,4 @@ async fn admit(State(gate): State<Arc<Gate>>, request: Request, next: Next) -> R
 
 fn count(method: &str, code: Code) {
     metrics::counter!("doorward_grpc_calls_total", "method" => method.to_owned(), "code" => format!("{code:?}")).increment(1);
-}
-
-/// Digests have one length, so the time taken tells nothing about either text.
-fn same(left: &str, right: &str) -> bool {
-    let [left, right] = [left, right].map(|text| digest(&SHA256, text.as_bytes()));
-    verify_slices_are_equal(left.as_ref(), right.as_ref()).is_ok()
 }

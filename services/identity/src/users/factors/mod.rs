@@ -135,6 +135,15 @@ impl Realm {
         Ok(factors)
     }
 
+    /// In the order in which pages offer them.
+    pub async fn active_factors(&self, user_id: &str) -> Result<Vec<Factor>> {
+        let mut factors =
+            self.open_factors(self.find_factors(user_id).all(self.database()).await?)?;
+        factors.retain(Factor::is_active);
+        factors.sort_by_key(|factor| factor.kind as usize);
+        Ok(factors)
+    }
+
     fn find_factors(&self, user_id: &str) -> Statement {
         sql!(
             "SELECT * FROM factors WHERE user_id = $1 AND (expires_at IS NULL OR expires_at > $2) ORDER BY created_at, kind",

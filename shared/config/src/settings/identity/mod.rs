@@ -84,8 +84,8 @@ impl IdentitySettings {
         self.database.set(format!("sqlite:{path}").into());
     }
 
-    /// For `doorward dev`, which brings its own database and realm.
-    pub(super) fn read_for_dev(reader: &mut Reader) -> Self {
+    /// All but the database, the keys and the realms, which `doorward dev` brings by itself.
+    pub(super) fn read_without_storage(reader: &mut Reader) -> Self {
         Self {
             runtime: RuntimeSettings::throwaway(),
             database: SecretString::from("sqlite://identity.db").into(),
@@ -107,7 +107,7 @@ impl ServiceSettings for IdentitySettings {
         if reader.environment() == Environment::Production {
             reader.require(KEYS);
         }
-        let (usual, keys) = (Self::read_for_dev(reader), reader.optional(KEYS, parse_keys));
+        let (usual, keys) = (Self::read_without_storage(reader), reader.optional(KEYS, parse_keys));
         let password = reader.text("Identity.DatabasePassword");
         let database =
             reader.optional("Identity.Database", |text| database(text, password.as_deref()));

@@ -1,9 +1,12 @@
 //! Which headers the reverse proxy passes on, and what it says about the client.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 
+use axum::extract::ConnectInfo;
 use axum::http::header::{CONNECTION, COOKIE, HOST, SET_COOKIE, TRANSFER_ENCODING, UPGRADE};
+use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName, HeaderValue};
+use doorward_config::GuardSettings;
 
 use super::identity_headers::{PREFIX, could_mislead_app, plain_spelling};
 use crate::cookies::{is_ours, without_our_cookies};
@@ -21,7 +24,7 @@ const HOP_BY_HOP: [&str; 9] = [
 ];
 const ABOUT_THE_CLIENT: [&str; 3] = ["x-forwarded-", "forwarded", "x-real-ip"];
 const NEVER_PASSED: [&str; 3] = [PREFIX, "x-forwarded-uri", "x-original-"];
-pub const FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
+const FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
 const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 const FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
 /// About the client, the user and the trace.
@@ -32,6 +35,24 @@ pub struct Client<'a> {
     pub is_trusted_proxy: bool,
     pub host: &'a str,
     pub scheme: &'a str,
+}
+
+/// The address, and whether it is a trusted proxy's.
+pub fn peer(head: &Parts, guard: &GuardSettings) -> (IpAddr, bool) {
+    let peer =
+        head.extensions.get::<ConnectInfo<SocketAddr>>().map(|peer| peer.ip().to_canonical());
+    let is_trusted =
+        peer.is_some_and(|peer| guard.trusted_proxies.iter().any(|range| range.contains(&peer)));
+    (peer.unwrap_or([0; 4].into()), is_trusted)
+}
+
+/// The app is told this same host, so it cannot serve another than the rule was for.
+pub fn host_of(head: &Parts, is_trusted_proxy: bool) -> String {
+    let forwarded = is_trusted_proxy.then(|| head.headers.get(FORWARDED_HOST)).flatten();
+    let text = |host: &HeaderValue| String::from_utf8_lossy(host.as_bytes()).into_owned();
+    let nearest =
+        forwarded.map(|list| text(list).rsplit(',').next().unwrap_or_default().trim().to_owned());
+    nearest.or_else(|| head.headers.get(HOST).map(text)).unwrap_or_default()
 }
 
 pub fn prepare_request(headers: &mut HeaderMap, client: &Client<'_>, identity: HeaderMap) {
