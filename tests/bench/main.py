@@ -35,8 +35,8 @@ def parse_options() -> Options:
     parser = argparse.ArgumentParser(prog="tests/bench/run", description=__doc__)
     add = parser.add_argument
     add("scenarios", nargs="*", help=f"of {', '.join(SCENARIOS)}; by default all but soak")
-    add("--rounds", type=int, default=3, help="for each contender (%(default)s)")
-    add("--seconds", type=int, default=3, help="of a round (%(default)s)")
+    add("--rounds", type=int, default=9, help="for each contender (%(default)s)")
+    add("--seconds", type=int, default=2, help="of a round (%(default)s)")
     add("--sessions", type=int, default=10_000, help="scale adds ten times as many (%(default)s)")
     add("--minutes", type=float, default=10, help="of the soak (%(default)s)")
     add("--only", default="", metavar="TEXT", help="load only contenders so named, to profile one")

@@ -10,10 +10,11 @@ mod manual;
 mod process;
 mod settings;
 
-use std::io::Write;
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use tempfile::TempDir;
+
+use self::process::run;
 
 const CHECKOUT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../..");
 
@@ -35,20 +36,6 @@ impl Home {
         command.args(arguments).current_dir(&self.0).env("XDG_CONFIG_HOME", self.0.path());
         command
     }
-}
-
-/// Whether the command succeeded, and all that it printed.
-fn run(command: &mut Command, input: &str) -> (bool, String) {
-    let mut child = command
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
-    // A command that fails early closes its input.
-    let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
-    let output = child.wait_with_output().unwrap();
-    (output.status.success(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
 }
 
 #[track_caller]

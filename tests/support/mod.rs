@@ -18,6 +18,8 @@ mod redis_proxy;
 #[path = "../common/redis_server.rs"]
 mod redis_server;
 mod redis_topology;
+mod reply;
+mod service;
 mod setup;
 mod stack;
 
@@ -29,18 +31,20 @@ pub use app::App;
 pub use bounds::Capped;
 pub use certificates::Certificates;
 pub use chromium::Chromium;
-pub use client::{Client, Reply, Routes, SCRIPT};
+pub use client::{Client, Routes, SCRIPT};
 pub use cluster::{SERVICES, finish};
 pub use directory::Directory;
 pub use ingress::start_ingress;
 pub use mount::mount;
-pub use process::Process;
+pub use process::{Process, run};
 pub use provider::Provider;
 pub use redis_server::RedisServer;
 pub use redis_topology::{REDIS_PASSWORD, RedisTopology};
+pub use reply::Reply;
 pub use serde_json::{Value, json};
+pub use service::Service;
 pub use setup::{CLIENT_SECRET, Setup};
-pub use stack::{Service, Stack};
+pub use stack::Stack;
 
 /// Generous: it only turns a hang into a failure. It is well under the minute for which a
 /// snapshot is trusted, so nothing passes by outwaiting that.

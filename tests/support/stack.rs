@@ -13,7 +13,7 @@ use super::cluster::SERVICES;
 use super::mount::{Files, mount};
 use super::provider::Provider;
 use super::redis_proxy::RedisProxy;
-use super::{CLIENT_SECRET, PATIENCE, Process, RedisServer, Setup, free_port, until};
+use super::{CLIENT_SECRET, PATIENCE, Process, RedisServer, Service, Setup, free_port, until};
 
 pub struct Stack {
     pub pages: Vec<Service>,
@@ -31,40 +31,6 @@ pub struct Stack {
     pub routes: Arc<Mutex<Routes>>,
     pub(super) setup: Setup,
     pub(super) bodies: Arc<Mutex<String>>,
-}
-
-pub struct Service {
-    pub process: Process,
-}
-
-impl Service {
-    /// Of the `http`, `grpc` or `ops` listener.
-    pub fn port(&self, listener: &str) -> u16 {
-        let line = self.process.line_with(&format!("\"{listener}\""));
-        line.split("127.0.0.1:")
-            .nth(1)
-            .unwrap()
-            .chars()
-            .take_while(char::is_ascii_digit)
-            .collect::<String>()
-            .parse()
-            .unwrap()
-    }
-
-    pub fn url(&self, listener: &str) -> String {
-        format!("http://127.0.0.1:{}", self.port(listener))
-    }
-
-    /// `VmRSS` for now, or `VmHWM` for the peak.
-    pub fn memory_kib(&self, field: &str) -> u64 {
-        let status =
-            std::fs::read_to_string(format!("/proc/{}/status", self.process.child.id())).unwrap();
-        status.split(field).nth(1).unwrap().split_whitespace().nth(1).unwrap().parse().unwrap()
-    }
-
-    pub fn pod_name(&self) -> String {
-        format!("pod-{}", self.process.child.id())
-    }
 }
 
 impl Stack {

@@ -173,8 +173,11 @@ async fn a_replica_that_alone_has_lost_redis_costs_no_request_and_hides_no_logou
     let stack = short_tokens().start().await;
     let expired = join_all((0..6).map(|_| stack.signed_in("viewer"))).await;
     let leaving = expired_session(&stack).await;
+    // A busy machine can cause such a line at the start too.
+    let outages = || stack.logs().matches("(Services.Redis) is away").count();
+    let before = outages();
     stack.redis_proxies[0].cut();
-    stack.logged("(Services.Redis) is away").await;
+    until("the replica has noticed", async || outages() > before).await;
     for (replica, client) in expired.iter().enumerate() {
         assert_eq!(client.at(replica / 3).me().await.status, 200);
     }

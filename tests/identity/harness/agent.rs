@@ -133,9 +133,7 @@ impl Agent {
     pub async fn submit(&mut self, page: &Reply, action: &str, typed: Pairs<'_>) -> Reply {
         let form =
             page.body.split("<form").find(|form| form.contains(&format!("action=\"{action}\"")));
-        let form = form.unwrap_or_else(|| {
-            panic!("no form for {action} in {}", page.body.rsplit("</style>").next().unwrap())
-        });
+        let form = form.unwrap_or_else(|| panic!("no form for {action} in {}", page.content()));
         let hidden: Vec<(&str, String)> = form
             .split("<input type=\"hidden\" name=\"")
             .skip(1)

@@ -1,6 +1,5 @@
 use std::collections::HashSet;
-use std::io::Write;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -8,7 +7,7 @@ use sqlx::{AnyConnection, AssertSqlSafe, Connection, Row};
 use tempfile::TempDir;
 
 use super::{Agent, Plan, Postgres, Process, Store, Value, json, now_ms, until};
-use crate::support::{PATIENCE, Service, mount};
+use crate::support::{PATIENCE, Service, mount, run};
 
 pub struct Deployment {
     pub replicas: Vec<Service>,
@@ -117,20 +116,7 @@ impl Deployment {
 
     /// Whether the command succeeded, and all that it printed.
     pub fn run(&self, arguments: &[&str], input: &str) -> (bool, String) {
-        let mut child = self
-            .doorward(arguments)
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped())
-            .spawn()
-            .unwrap();
-        // A command that fails early closes its input.
-        let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
-        let output = child.wait_with_output().unwrap();
-        (
-            output.status.success(),
-            String::from_utf8([output.stdout, output.stderr].concat()).unwrap(),
-        )
+        run(&mut self.doorward(arguments), input)
     }
 
     #[track_caller]

@@ -1,3 +1,4 @@
+mod account_api;
 mod agent;
 mod authenticator;
 mod deployment;
@@ -64,11 +65,7 @@ impl Reply {
     #[track_caller]
     pub fn param(&self, name: &str) -> String {
         self.redirect_param(name).unwrap_or_else(|| {
-            panic!(
-                "no {name} in {:?}, after {}",
-                self.location(),
-                self.body.rsplit("</style>").next().unwrap()
-            )
+            panic!("no {name} in {:?}, after {}", self.location(), self.content())
         })
     }
 }

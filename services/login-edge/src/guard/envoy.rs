@@ -31,7 +31,8 @@ struct Envoy {
 pub fn authz_router(edge: Arc<Edge>, limits: Limits) -> Router {
     let verify = service_fn(move |request: Request| {
         let (edge, head) = (edge.clone(), request.into_parts().0);
-        async move { Ok(forward_auth::verify(&edge, &head, true).await) }
+        // Boxed, or each future around it would copy it.
+        Box::pin(async move { Ok(forward_auth::verify(&edge, &head, true).await) })
     });
     let verify = envelop(Router::new(), FormTargets::ThisSite, limits)
         .route_service(VERIFY_PATH, envelop_service(verify, FormTargets::ThisSite, limits));
