@@ -1,9 +1,10 @@
 //! Sealed values: `version (1) | key id (4) | salt (12) | nonce (12) | AES-256-GCM output`.
 //!
-//! Each value has its own key, derived from the salt with HKDF-SHA-256. With one fixed key,
+//! A value's key is derived from the salt with HKDF-SHA-256. With one fixed key,
 //! random nonces are safe for 2^32 values, which a million sessions would use up in days.
 
 use std::fmt;
+use std::sync::Arc;
 
 use aws_lc_rs::aead::{AES_256_GCM, Aad, LessSafeKey, Nonce, UnboundKey};
 use aws_lc_rs::digest::{SHA256, digest};
@@ -12,6 +13,7 @@ use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
 use secrecy::zeroize::Zeroizing;
 
+use crate::cookie_keys::{CookieKeys, Salt};
 use crate::random::random_bytes;
 
 const VERSION: u8 = 1;
@@ -63,6 +65,7 @@ pub enum OpenError {
 struct Key {
     id: [u8; 4],
     secret: Prk,
+    cookies: Arc<CookieKeys>,
 }
 
 impl KeyRing {
@@ -91,7 +94,11 @@ impl KeyRing {
 
     pub fn seal(&self, purpose: Purpose<'_>, plaintext: &[u8]) -> Vec<u8> {
         let key = &self.keys[0];
-        let (salt, nonce) = (random_bytes::<12>(), random_bytes::<12>());
+        let salt = match purpose {
+            Purpose::SessionCookie => key.cookies.next_salt(),
+            _ => random_bytes(),
+        };
+        let nonce = random_bytes::<12>();
         let mut sealed = [&[VERSION][..], &key.id, &salt, &nonce, plaintext].concat();
         let (header, body) = sealed.split_at_mut(1 + key.id.len() + salt.len() + nonce.len());
         let tag = key
@@ -127,11 +134,17 @@ impl KeyRing {
         let key = self.keys.iter().find(|key| key.id == *key_id).ok_or(OpenError::UnknownKey)?;
 
         let mut plaintext = body.to_vec();
-        let length = key
-            .derive(purpose, salt)
+        let shared = matches!(purpose, Purpose::SessionCookie).then_some(&key.cookies);
+        let known = shared.and_then(|shared| shared.get(salt));
+        let is_new = known.is_none();
+        let derived = known.unwrap_or_else(|| key.derive(purpose, salt).into());
+        let length = derived
             .open_in_place(Nonce::assume_unique_for_key(*nonce), Aad::from(header), &mut plaintext)
             .map_err(|_| OpenError::Damaged)?
             .len();
+        if let Some(shared) = shared.filter(|_| is_new) {
+            shared.remember(*salt, derived);
+        }
         plaintext.truncate(length);
         Ok(plaintext)
     }
@@ -155,10 +168,10 @@ impl Key {
         let labelled = Zeroizing::new([b"doorward key id", bytes].concat());
         let mut id = [0; 4];
         id.copy_from_slice(&digest(&SHA256, &labelled).as_ref()[..4]);
-        Self { id, secret: Prk::new_less_safe(HKDF_SHA256, bytes) }
+        Self { id, secret: Prk::new_less_safe(HKDF_SHA256, bytes), cookies: Arc::default() }
     }
 
-    fn derive(&self, purpose: Purpose<'_>, salt: &[u8; 12]) -> LessSafeKey {
+    fn derive(&self, purpose: Purpose<'_>, salt: &Salt) -> LessSafeKey {
         let (label, owner) = match purpose {
             Purpose::SessionCookie => ("session cookie", ""),
             Purpose::PendingLogin => ("pending login", ""),
@@ -199,9 +212,21 @@ mod tests {
     }
 
     #[test]
+    fn cookies_share_a_key_that_opens_nothing_else() {
+        let text = KeyRing::generate_key();
+        let [sealer, opener] = [(); 2].map(|()| KeyRing::parse(&text).unwrap());
+        let [one, other] = [b"a", b"b"].map(|value| sealer.seal(Purpose::SessionCookie, value));
+        assert!(one[..17] == other[..17] && one[17..29] != other[17..29]);
+        assert_eq!(opener.open(Purpose::SessionCookie, &one).unwrap(), b"a");
+        assert_eq!(opener.open(Purpose::SessionCookie, &other).unwrap(), b"b");
+        assert_eq!(opener.open(Purpose::PendingLogin, &one), Err(OpenError::Damaged));
+    }
+
+    #[test]
     fn every_flipped_bit_and_every_cut_is_refused() {
         let ring = KeyRing::throwaway();
         let sealed = ring.seal(Purpose::SessionCookie, b"some session");
+        ring.open(Purpose::SessionCookie, &sealed).unwrap();
         for index in 0..sealed.len() {
             assert!(ring.open(Purpose::SessionCookie, &sealed[..index]).is_err());
             for bit in 0..8 {

@@ -1,6 +1,7 @@
 //! The parts of a session that need no network: its id, its lifetimes and its sealing.
 
 mod clock;
+mod cookie_keys;
 mod id;
 mod key_ring;
 mod lifetimes;

@@ -7,6 +7,8 @@ mod session;
 mod tests;
 mod xsrf;
 
+use std::sync::Arc;
+
 use axum::http::header::COOKIE;
 use axum::http::{HeaderMap, HeaderValue};
 use base64::Engine;
@@ -39,7 +41,7 @@ pub struct Cookies {
     domain: Option<String>,
     form_post: bool,
     max_session_bytes: usize,
-    opened: OpenedCookies,
+    opened: Arc<OpenedCookies>,
 }
 
 /// Those of a request's cookies that could be ours.
@@ -79,7 +81,7 @@ impl Cookies {
             domain: None,
             form_post: false,
             max_session_bytes,
-            opened: OpenedCookies::default(),
+            opened: Arc::default(),
         }
     }
 
@@ -105,8 +107,7 @@ impl Cookies {
         purpose: Purpose<'_>,
         text: &[u8],
     ) -> Result<M, OpenError> {
-        let sealed = URL_SAFE_NO_PAD.decode(text).map_err(|_| OpenError::Damaged)?;
-        M::decode(&*self.keys.get().open(purpose, &sealed)?).map_err(|_| OpenError::Damaged)
+        open_with(&self.keys.get(), purpose, text)
     }
 
     /// For the session's and the pending logins' cookies together.
@@ -130,6 +131,15 @@ impl Cookies {
             .secure(self.is_https)
             .same_site(SameSite::Lax)
     }
+}
+
+fn open_with<M: Message + Default>(
+    keys: &KeyRing,
+    purpose: Purpose<'_>,
+    text: &[u8],
+) -> Result<M, OpenError> {
+    let sealed = URL_SAFE_NO_PAD.decode(text).map_err(|_| OpenError::Damaged)?;
+    M::decode(&*keys.open(purpose, &sealed)?).map_err(|_| OpenError::Damaged)
 }
 
 /// With `memchr`, since our cookie is most of a request's bytes.

@@ -1,29 +1,39 @@
-//! Session cookies that have been opened, so that a browser's next request need not open its own
+//! Session cookies that have been opened, so that a busy browser's next request need not open its own
 //! again. This remembers what a cookie says, and nothing about whether its session still holds.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
 
+use aws_lc_rs::constant_time::verify_slices_are_equal;
 use doorward_session::{Clock, KeyRing};
-use prost::Message;
 
 use super::Presented;
-use crate::cache::digest_of;
 use crate::recent::Recent;
 
-const CACHE_BYTES: usize = 16 * 1024 * 1024;
+/// Small, since opening a cookie costs about as much as fetching it from memory that has gone cold.
+const CACHE_BYTES: usize = 1024 * 1024;
 /// A browser is given a new cookie at least this often.
 const LIFE_MS: u64 = 60_000;
+/// Remembering each would be wasted on a crowd. A busy cookie soon has its turn.
+const REMEMBER_ONE_IN: u32 = 16;
 
-#[derive(Clone)]
 pub struct OpenedCookies {
-    /// By the digest of the whole cookie, and with the keys that opened it.
-    known: Arc<Recent<(Presented, Arc<KeyRing>)>>,
+    /// By the cookie's end, which is its authentication tag.
+    known: Recent<Arc<Opened>>,
+    openings: AtomicU32,
     clock: Clock,
+}
+
+struct Opened {
+    text: Box<[u8]>,
+    keys: Arc<KeyRing>,
+    presented: Presented,
 }
 
 impl Default for OpenedCookies {
     fn default() -> Self {
-        Self { known: Recent::new(CACHE_BYTES, LIFE_MS).into(), clock: Clock::default() }
+        let known = Recent::new(CACHE_BYTES, LIFE_MS);
+        Self { known, openings: 0.into(), clock: Clock::default() }
     }
 }
 
@@ -33,19 +43,43 @@ impl OpenedCookies {
         &self,
         text: &[u8],
         keys: Arc<KeyRing>,
-        open: impl FnOnce() -> Result<Presented, E>,
+        open: impl FnOnce(&KeyRing) -> Result<Presented, E>,
     ) -> Result<Presented, E> {
-        let (digest, now_ms) = (digest_of(text), self.clock.now_ms());
-        if let Some((presented, _)) = self
-            .known
-            .get(&digest, now_ms)
-            .filter(|(_, opened_with)| Arc::ptr_eq(opened_with, &keys))
+        let (Some(end), now_ms) = (text.last_chunk(), self.clock.now_ms()) else {
+            return open(&keys);
+        };
+        if let Some(known) = self.known.get(end, now_ms)
+            && Arc::ptr_eq(&known.keys, &keys)
+            && verify_slices_are_equal(&known.text, text).is_ok()
         {
-            return Ok(presented);
+            return Ok(known.presented.clone());
         }
-        let presented = open()?;
-        let bytes = presented.snapshot.as_deref().map_or(0, Message::encoded_len);
-        self.known.insert(digest, (presented.clone(), keys), bytes, now_ms);
+        let presented = open(&keys)?;
+        if self.openings.fetch_add(1, Ordering::Relaxed).is_multiple_of(REMEMBER_ONE_IN) {
+            let opened = Opened { text: text.into(), keys, presented: presented.clone() };
+            // The text, and about as much again for what it says.
+            self.known.insert(*end, opened.into(), 2 * text.len(), now_ms);
+        }
         Ok(presented)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use doorward_session::SessionId;
+
+    use super::*;
+
+    #[test]
+    fn only_the_same_text_under_the_same_keys_is_spared_opening() {
+        let (opened, keys) = (OpenedCookies::default(), Arc::new(KeyRing::throwaway()));
+        let presented = Presented { id: SessionId::generate(1), generation: 1, snapshot: None };
+        let is_remembered = |text: &[u8], keys| opened.get_or_open(text, keys, |_| Err(())).is_ok();
+        let mut text = [b'a'; 64];
+        opened.get_or_open(&text, keys.clone(), |_| Ok::<_, ()>(presented)).unwrap();
+        assert!(is_remembered(&text, keys.clone()));
+        assert!(!is_remembered(&text, KeyRing::throwaway().into()));
+        text[0] = b'b';
+        assert!(!is_remembered(&text, keys));
     }
 }

@@ -9,9 +9,9 @@ use cookie::time::Duration;
 use doorward_proto::Session;
 use doorward_proto::storage::v1::session_cookie::Content;
 use doorward_proto::storage::v1::{SessionCookie, SessionReference};
-use doorward_session::{OpenError, Purpose, SessionId};
+use doorward_session::{KeyRing, OpenError, Purpose, SessionId};
 
-use super::{Cookies, Jar};
+use super::{Cookies, Jar, open_with};
 
 /// With its name and attributes, a chunk stays under the 4096 bytes that browsers must accept.
 const CHUNK_BYTES: usize = 3900;
@@ -39,12 +39,14 @@ impl Cookies {
             text.to_mut()
                 .extend_from_slice(jar.get(&self.chunk_name(index)).ok_or(OpenError::Damaged)?);
         }
-        self.opened.get_or_open(&text, self.keys.get(), || self.open_session(&text)).map(Some)
+        self.opened
+            .get_or_open(&text, self.keys.get(), |keys| Self::open_session(keys, &text))
+            .map(Some)
     }
 
-    fn open_session(&self, text: &[u8]) -> Result<Presented, UnreadableCookie> {
+    fn open_session(keys: &KeyRing, text: &[u8]) -> Result<Presented, UnreadableCookie> {
         let (id, generation, snapshot) =
-            match self.open::<SessionCookie>(Purpose::SessionCookie, text)?.content {
+            match open_with::<SessionCookie>(keys, Purpose::SessionCookie, text)?.content {
                 Some(Content::Snapshot(snapshot)) => {
                     (snapshot.id.parse(), snapshot.generation, Some(snapshot.into()))
                 }
