@@ -33,7 +33,8 @@ pub async fn run(arguments: Dev) -> anyhow::Result<()> {
     let (refresh_grpc, refresh_url) = bind(any_port).await?;
     let site = Site { public_url, allowed_origins };
     let (lifecycle, readiness) = (Lifecycle::default(), Readiness::default());
-    let stopped = lifecycle.run_until_signal(runtime.limits.drain)?;
+    let limits = runtime.limits;
+    let stopped = lifecycle.run_until_signal(limits.drain)?;
     let (first_choice, how_to_sign_in, _demo) = match &sign_in.oidc {
         Some(oidc) => (FirstChoice::Provider, own_provider(&site, oidc), None),
         None => {
@@ -67,7 +68,7 @@ pub async fn run(arguments: Dev) -> anyhow::Result<()> {
         &lifecycle,
         readiness.clone(),
     )?;
-    serve_edge(edge, http, arguments.authz, &lifecycle).await?;
+    serve_edge(edge, http, arguments.authz, limits, &lifecycle).await?;
 
     readiness.wait().await;
     writeln!(std::io::stdout(), "{banner}")?;

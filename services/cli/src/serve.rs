@@ -3,30 +3,38 @@
 use std::net::SocketAddr;
 
 use anyhow::ensure;
-use doorward_config::{IdentitySettings, Reloader, ServiceSettings, Sources};
+use doorward_config::{
+    EdgeSettings, IdentitySettings, Limits, PagesSettings, Reloader, ServiceSettings, Sources,
+};
 use doorward_login_edge::{FirstChoice, Routers};
 use doorward_runtime::{
-    Lifecycle, Readiness, keep_reloading, listen, logging, ops_router, serve_http,
-    serve_http_and_grpc, traces,
+    Lifecycle, Protocols, Readiness, keep_reloading, listen, logging, ops_router, serve_http,
+    serve_within, traces,
 };
 use tokio::net::TcpListener;
 
 use crate::arguments::{self, Folders};
 
 pub async fn login_edge(arguments: arguments::LoginEdge) -> anyhow::Result<()> {
-    run("login-edge", &arguments.folders, arguments.ops, async |settings, lifecycle, readiness| {
-        let (http, grpc) =
-            (listen("http", arguments.http).await?, listen("grpc", arguments.grpc).await?);
-        let routers = doorward_login_edge::start(
-            settings,
-            FirstChoice::DevelopmentLogin,
-            None,
-            grpc,
-            lifecycle,
-            readiness,
-        )?;
-        serve_edge(routers, http, arguments.authz, lifecycle).await
-    })
+    run::<EdgeSettings>(
+        "login-edge",
+        &arguments.folders,
+        arguments.ops,
+        async |settings, lifecycle, readiness| {
+            let (http, grpc) =
+                (listen("http", arguments.http).await?, listen("grpc", arguments.grpc).await?);
+            let limits = settings.runtime.limits;
+            let routers = doorward_login_edge::start(
+                settings,
+                FirstChoice::DevelopmentLogin,
+                None,
+                grpc,
+                lifecycle,
+                readiness,
+            )?;
+            serve_edge(routers, http, arguments.authz, limits, lifecycle).await
+        },
+    )
     .await
 }
 
@@ -34,12 +42,19 @@ pub async fn serve_edge(
     routers: Routers,
     http: TcpListener,
     authz: Option<SocketAddr>,
+    limits: Limits,
     lifecycle: &Lifecycle,
 ) -> anyhow::Result<()> {
     if let Some(address) = authz {
-        serve_http_and_grpc(listen("authz", address).await?, routers.authz, lifecycle);
+        serve_within(
+            limits,
+            Protocols::Http1AndGrpc,
+            listen("authz", address).await?,
+            routers.authz,
+            lifecycle,
+        );
     }
-    serve_http(http, routers.public, lifecycle);
+    serve_within(limits, Protocols::Http1, http, routers.public, lifecycle);
     Ok(())
 }
 
@@ -61,15 +76,22 @@ pub async fn token_refresh(arguments: arguments::TokenRefresh) -> anyhow::Result
 }
 
 pub async fn pages(arguments: arguments::Pages) -> anyhow::Result<()> {
-    run("pages", &arguments.folders, arguments.ops, async |settings, lifecycle, readiness| {
-        serve_http(
-            listen("http", arguments.http).await?,
-            doorward_pages::router(settings),
-            lifecycle,
-        );
-        readiness.set();
-        Ok(())
-    })
+    run(
+        "pages",
+        &arguments.folders,
+        arguments.ops,
+        async |settings: PagesSettings, lifecycle, readiness| {
+            serve_within(
+                settings.runtime.limits,
+                Protocols::Http1,
+                listen("http", arguments.http).await?,
+                doorward_pages::router(settings),
+                lifecycle,
+            );
+            readiness.set();
+            Ok(())
+        },
+    )
     .await
 }
 
@@ -80,11 +102,18 @@ pub async fn identity(arguments: arguments::Identity) -> anyhow::Result<()> {
             arguments.private.is_none() || is_guarded(&settings),
             "--private needs the secret Identity__PrivateToken"
         );
+        let limits = settings.runtime.limits;
         let routers = doorward_identity::start(settings, lifecycle).await?;
         if let Some(address) = arguments.private {
             serve_http(listen("private", address).await?, routers.private, lifecycle);
         }
-        serve_http(listen("http", arguments.http).await?, routers.public, lifecycle);
+        serve_within(
+            limits,
+            Protocols::Http1,
+            listen("http", arguments.http).await?,
+            routers.public,
+            lifecycle,
+        );
         readiness.set();
         Ok(())
     })

@@ -1,20 +1,28 @@
 //! Which realms are served, and at which hosts.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use doorward_config::RealmSettings;
+use serde::Deserialize;
+use sqlx::AssertSqlSafe;
 use tokio::sync::Mutex;
 
 use crate::Service;
 use crate::catalog::Catalog;
-use crate::database::{Batch, Database, sql};
+use crate::database::{Batch, Database, Statement, placeholders};
 use crate::failure::{Failure, Result};
 use crate::keys::KeySet;
 use crate::realm::Realm;
 use crate::upstreams::Upstream;
 
 pub type Revisions = Batch<Arc<RealmSettings>, u64>;
+
+#[derive(Deserialize)]
+struct Revision {
+    name: String,
+    revision: u64,
+}
 
 #[derive(Default)]
 pub struct Realms {
@@ -72,10 +80,13 @@ impl Service {
     /// Asks for the revision each time, so a change on one replica holds on all once it is answered.
     async fn current(self: &Arc<Self>, hosted: &Hosted) -> Result<Realm> {
         let name = &hosted.settings.name;
-        let revision = self.revisions.ask(hosted.settings.clone()).await?;
+        let mut revision = self.revisions.ask(hosted.settings.clone()).await?;
         let mut catalog = hosted.catalog.lock().await;
-        // It goes back when the database is restored.
-        if catalog.revision != revision {
+        // An older one was read before another request loaded this, or the database was restored.
+        if revision < catalog.revision {
+            revision = Box::pin(self.revisions.ask(hosted.settings.clone())).await?;
+        }
+        if revision != catalog.revision {
             *catalog =
                 Box::pin(Catalog::load(self, name, hosted.throwaway_keys.clone())).await?.into();
         }
@@ -155,18 +166,18 @@ impl Realms {
 pub fn revisions(database: &Database) -> Revisions {
     Batch::new(database.clone(), |database, realms: Vec<Arc<RealmSettings>>| {
         Box::pin(async move {
-            let mut known = HashMap::new();
-            for name in realms.iter().map(|realm| &realm.name) {
-                if !known.contains_key(name) {
-                    known.insert(
-                        name,
-                        sql!("SELECT revision FROM realms WHERE name = $1", name)
-                            .number(database)
-                            .await?,
-                    );
-                }
-            }
-            Ok(realms.iter().map(|realm| known[&realm.name]).collect())
+            let names: BTreeSet<&String> = realms.iter().map(|realm| &realm.name).collect();
+            let text = format!(
+                "SELECT name, revision FROM realms WHERE name IN ({})",
+                placeholders(1, names.len())
+            );
+            let statement =
+                names.into_iter().fold(Statement::new(AssertSqlSafe(text)), Statement::bind);
+            let rows: Vec<Revision> = statement.all(database).await?;
+            let of = |realm: &Arc<RealmSettings>| {
+                rows.iter().find(|row| row.name == realm.name).map_or(0, |row| row.revision)
+            };
+            Ok(realms.iter().map(of).collect())
         })
     })
 }

@@ -59,3 +59,20 @@ async fn a_key_is_published_a_day_before_it_signs_and_for_thirty_days_after() {
         assert_eq!(realm.verify::<Value>(TokenType::Id, &first).is_some(), first_token_verifies);
     }
 }
+
+#[tokio::test]
+async fn each_caller_of_a_batch_gets_its_own_answer_though_another_leaves() {
+    use futures_util::FutureExt;
+
+    let folder = TempDir::new().unwrap();
+    let database = open(folder.path(), &Clock::default()).await.database.clone();
+    let batch = crate::database::Batch::new(database, |_, numbers: Vec<u32>| {
+        let size = numbers.len();
+        Box::pin(async move { Ok(numbers.into_iter().map(|number| (number, size)).collect()) })
+    });
+    assert!(batch.ask(999).now_or_never().is_none());
+    let answers = futures_util::future::try_join_all((0..100).map(|number| batch.ask(number)));
+    let expected: Vec<_> =
+        (0..100).map(|number| (number, if number < 64 { 64 } else { 36 })).collect();
+    assert_eq!(answers.await.unwrap(), expected);
+}

@@ -1,7 +1,7 @@
 //! What token-refresh has said about tokens, kept briefly so that most requests need no call.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use doorward_policy::AccessToken;
 use doorward_proto::Session;
@@ -16,7 +16,7 @@ use crate::recent::Recent;
 use crate::token_refresh::TokenRefresh;
 
 /// How long a revoked opaque token can still be admitted.
-const BEARER_LIFE_MS: u64 = 30_000;
+const BEARER_LIFE: Duration = Duration::from_secs(30);
 const BEARER_CACHE_BYTES: usize = 16 * 1024 * 1024;
 const ACCESS_TOKEN_LIFE: Duration = Duration::from_secs(10 * 60);
 
@@ -36,13 +36,13 @@ pub struct AccessTokens {
 
 impl Bearers {
     pub fn new(token_refresh: TokenRefresh, clock: Clock) -> Self {
-        Self { token_refresh, valid: Recent::new(BEARER_CACHE_BYTES, BEARER_LIFE_MS), clock }
+        Self { token_refresh, valid: Recent::new(BEARER_CACHE_BYTES, BEARER_LIFE), clock }
     }
 
     pub async fn validate(&self, token: &str) -> Result<Arc<ValidToken>, Problem> {
-        let (key, now_ms) = (digest_of(token.as_bytes()), self.clock.now_ms());
+        let (key, now) = (digest_of(token.as_bytes()), Instant::now());
         if let Some(valid) =
-            self.valid.get(&key, now_ms).filter(|valid| now_ms < valid.expires_at_ms)
+            self.valid.get(&key, now).filter(|valid| self.clock.now_ms() < valid.expires_at_ms)
         {
             return Ok(valid);
         }
@@ -51,7 +51,7 @@ impl Bearers {
                 .await
                 .map_err(Problem::in_json)?,
         );
-        self.valid.insert(key, valid.clone(), valid.encoded_len(), now_ms);
+        self.valid.insert(key, valid.clone(), valid.encoded_len(), now);
         Ok(valid)
     }
 }

@@ -11,7 +11,7 @@ mod reload;
 pub mod traces;
 
 pub use finding::{Finding, Verdict};
-pub use http::{listen, serve_http, serve_http_and_grpc};
+pub use http::{Protocols, listen, serve_http, serve_http_and_grpc, serve_within};
 pub use lifecycle::{Lifecycle, Readiness};
 pub use ops::ops_router;
 pub use reload::keep_reloading;

@@ -8,10 +8,9 @@ use std::time::{Duration, Instant};
 
 use aws_lc_rs::digest::{SHA256, digest};
 use axum::Router;
-use axum::body::HttpBody;
 use axum::extract::{MatchedPath, Request};
 use axum::http::header::{
-    CACHE_CONTROL, CONTENT_LENGTH, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY,
+    CACHE_CONTROL, CONTENT_LENGTH, CONTENT_SECURITY_POLICY, REFERRER_POLICY,
     X_CONTENT_TYPE_OPTIONS, X_FRAME_OPTIONS,
 };
 use axum::http::{HeaderName, HeaderValue, StatusCode};
@@ -48,6 +47,8 @@ struct Envelope {
     policy: HeaderValue,
     places: Semaphore,
     deadline: Duration,
+    /// Whether browsers get its answers, and not only proxies.
+    is_public: bool,
 }
 
 /// One route in its envelope. Written out, since axum's `from_fn` allocates four times for each request.
@@ -68,7 +69,7 @@ pub fn envelop(router: Router, forms: FormTargets, limits: Limits) -> Router {
 }
 
 pub fn envelop_with_own_fallback(router: Router, forms: FormTargets, limits: Limits) -> Router {
-    let envelope = Envelope::new(forms, limits);
+    let envelope = Arc::new(Envelope::new(forms, limits));
     router
         .method_not_allowed_fallback(async || {
             Problem::new(
@@ -82,18 +83,20 @@ pub fn envelop_with_own_fallback(router: Router, forms: FormTargets, limits: Lim
         .with_state(())
 }
 
-/// For the busiest route, which can then do without axum's handlers and layers.
-pub fn envelop_service<S>(route: S, forms: FormTargets, limits: Limits) -> Enveloped<S> {
-    Enveloped::new(Envelope::new(forms, limits), route)
+/// For the route that proxies ask. It is the busiest, and does without axum's handlers and layers.
+pub fn envelop_for_proxies<S>(route: S, limits: Limits) -> Enveloped<S> {
+    let envelope = Envelope { is_public: false, ..Envelope::new(FormTargets::ThisSite, limits) };
+    Enveloped::new(envelope.into(), route)
 }
 
 impl Envelope {
-    fn new(forms: FormTargets, limits: Limits) -> Arc<Self> {
-        Arc::new(Self {
+    fn new(forms: FormTargets, limits: Limits) -> Self {
+        Self {
             policy: content_security_policy(forms, None),
             places: Semaphore::new(limits.max_concurrent_requests),
             deadline: limits.request_timeout,
-        })
+            is_public: true,
+        }
     }
 }
 
@@ -176,10 +179,7 @@ async fn answer(
 fn protect(envelope: &Envelope, response: &mut Response) {
     response.headers_mut().insert(CACHE_CONTROL, const { HeaderValue::from_static("no-store") });
     // The rest is about content, and a bare yes to a proxy has none.
-    if response.status() == StatusCode::OK
-        && !response.headers().contains_key(CONTENT_TYPE)
-        && response.body().is_end_stream()
-    {
+    if !envelope.is_public && response.status() == StatusCode::OK {
         return;
     }
     let policy = match response.extensions().get::<InlineScript>() {

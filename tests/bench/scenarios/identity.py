@@ -14,6 +14,8 @@ from wire import message
 
 GRANT = "grant_type=client_credentials&scope=api"
 INTROSPECTION, JWT, REFERENCE = "introspection", "ES256 grants", "reference-token grants"
+# More than there are connections, so that no two requests at a time share a row.
+DISTINCT_TOKENS = 200
 TIMES_WANTED = {INTROSPECTION: 3, JWT: 2, REFERENCE: 1}
 
 
@@ -33,12 +35,12 @@ class Provider:
 
     def contender(self, work: str) -> Contender:
         def requests(_: float) -> list[str]:
-            path, form = self.token_path, GRANT
-            if work == INTROSPECTION:
-                # A new one, since the grants push older ones out of oidc-provider's store.
-                path, form = self.introspection_path, f"token={self.token('reference')}"
-            client = "jwt" if work == JWT else "reference"
-            return [message(self.port, path, credentials(client), form)]
+            sender = credentials("jwt" if work == JWT else "reference")
+            if work != INTROSPECTION:
+                return [message(self.port, self.token_path, sender, GRANT)]
+            # New ones, since the grants push older ones out of oidc-provider's store.
+            forms = [f"token={self.token('reference')}" for _ in range(DISTINCT_TOKENS)]
+            return [message(self.port, self.introspection_path, sender, form) for form in forms]
 
         pattern = {
             INTROSPECTION: '"active":true',

@@ -74,5 +74,5 @@ def judge(figures: dict[str, Figures], edge_megabytes: float) -> list[Target]:
         Target("The aim of 3 times", f"{times:.2f} times", times >= 3),
         Target("p99 no worse than Envoy's", latencies, ours.p99_ms <= envoy.p99_ms),
         Target("Under 40 MB: login-edge", f"{edge_megabytes:.1f} MB", edge_megabytes < 40),
-        Target("Under 40 MB: all three", f"{ours.megabytes:.1f} MB", ours.megabytes < 40),
+        Target("Under 40 MB: all three, PSS", f"{ours.megabytes:.1f} MB", ours.megabytes < 40),
     ]

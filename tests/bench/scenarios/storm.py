@@ -23,10 +23,11 @@ REPLICAS = 3
 # Oidc.MaxConcurrentRefreshes. With the next two, the load presses against it.
 BOUND = 64
 PROVIDER_MS = 250
-USERS_AT_ONCE = 512
+# Each edge takes 4096 connections.
+USERS_AT_ONCE = 4000
 # Refreshed one at a time and in one tab beforehand, for the time that is added when nothing queues.
 CALM_USERS = 100
-ATTEMPTS = 5
+ATTEMPTS = 30
 
 
 @dataclass

@@ -68,6 +68,7 @@ def run(rig: Rig) -> Result:
         verify(jwts, all_tokens),
     ]
     figures = compare(rig, contenders)
+    require_own_users(authz, visitors[:200])
     result = Result("/auth/verify", {name: each.row() for name, each in figures.items()})
     if not rig.options.only:
         single, nothing = figures["verify, one cookie"], figures["empty handler, one cookie"]
@@ -78,8 +79,19 @@ def run(rig: Rig) -> Result:
     return result
 
 
+def require_own_users(port: int, visitors: list[crowd.Visitor]) -> None:
+    """wrk checks only the form of an answer. Each cookie comes often enough to be remembered."""
+
+    async def visit(client: Client, visitor: crowd.Visitor) -> None:
+        for _ in range(50):
+            reply = await client.get(port, "/auth/verify", visitor.headers())
+            require(reply.headers.get(USER_HEADER) == visitor.name, f"{visitor.name} got {reply}")
+
+    for_each(visitors, visit)
+
+
 def share(wanted: str, ours: Figures, base: Figures, least: float) -> Target:
     """Both ways must hold: where wrk is the limit, the rate alone flatters the slower side."""
     by_rate, by_cpu = ours.rate / base.rate, base.cpu_us / ours.cpu_us
-    measured = f"{by_rate:.0%} by rate, {by_cpu:.0%} by CPU time"
+    measured = f"{by_rate:.1%} by rate, {by_cpu:.1%} by CPU time"
     return Target(wanted, measured, min(by_rate, by_cpu) >= least)

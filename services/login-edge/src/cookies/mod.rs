@@ -33,6 +33,14 @@ const ROOM_FOR_LOGINS: usize = 800;
 const DEFAULT_HEADER_BYTES: usize = 7800;
 const MAX_OWN_COOKIES: usize = 64;
 
+/// Without SIMD, decoding a cookie takes longer than decrypting it.
+#[cfg(target_arch = "x86_64")]
+static DECODER: std::sync::LazyLock<base64::engine::Simd> = std::sync::LazyLock::new(|| {
+    base64::engine::Simd::url_safe(base64::engine::general_purpose::NO_PAD)
+});
+#[cfg(not(target_arch = "x86_64"))]
+use URL_SAFE_NO_PAD as DECODER;
+
 #[derive(Clone)]
 pub struct Cookies {
     keys: Live<KeyRing>,
@@ -138,7 +146,7 @@ fn open_with<M: Message + Default>(
     purpose: Purpose<'_>,
     text: &[u8],
 ) -> Result<M, OpenError> {
-    let sealed = URL_SAFE_NO_PAD.decode(text).map_err(|_| OpenError::Damaged)?;
+    let sealed = DECODER.decode(text).map_err(|_| OpenError::Damaged)?;
     M::decode(&*keys.open(purpose, &sealed)?).map_err(|_| OpenError::Damaged)
 }
 

@@ -3,9 +3,10 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::{Duration, Instant};
 
 use aws_lc_rs::constant_time::verify_slices_are_equal;
-use doorward_session::{Clock, KeyRing};
+use doorward_session::KeyRing;
 
 use super::Presented;
 use crate::recent::Recent;
@@ -13,7 +14,7 @@ use crate::recent::Recent;
 /// Small, since opening a cookie costs about as much as fetching it from memory that has gone cold.
 const CACHE_BYTES: usize = 1024 * 1024;
 /// A browser is given a new cookie at least this often.
-const LIFE_MS: u64 = 60_000;
+const LIFE: Duration = Duration::from_secs(60);
 /// Remembering each would be wasted on a crowd. A busy cookie soon has its turn.
 const REMEMBER_ONE_IN: u32 = 16;
 
@@ -21,7 +22,6 @@ pub struct OpenedCookies {
     /// By the cookie's end, which is its authentication tag.
     known: Recent<Arc<Opened>>,
     openings: AtomicU32,
-    clock: Clock,
 }
 
 struct Opened {
@@ -32,8 +32,8 @@ struct Opened {
 
 impl Default for OpenedCookies {
     fn default() -> Self {
-        let known = Recent::new(CACHE_BYTES, LIFE_MS);
-        Self { known, openings: 0.into(), clock: Clock::default() }
+        let known = Recent::new(CACHE_BYTES, LIFE);
+        Self { known, openings: 0.into() }
     }
 }
 
@@ -45,10 +45,10 @@ impl OpenedCookies {
         keys: Arc<KeyRing>,
         open: impl FnOnce(&KeyRing) -> Result<Presented, E>,
     ) -> Result<Presented, E> {
-        let (Some(end), now_ms) = (text.last_chunk(), self.clock.now_ms()) else {
+        let (Some(end), now) = (text.last_chunk(), Instant::now()) else {
             return open(&keys);
         };
-        if let Some(known) = self.known.get(end, now_ms)
+        if let Some(known) = self.known.get(end, now)
             && Arc::ptr_eq(&known.keys, &keys)
             && verify_slices_are_equal(&known.text, text).is_ok()
         {
@@ -58,7 +58,7 @@ impl OpenedCookies {
         if self.openings.fetch_add(1, Ordering::Relaxed).is_multiple_of(REMEMBER_ONE_IN) {
             let opened = Opened { text: text.into(), keys, presented: presented.clone() };
             // The text, and about as much again for what it says.
-            self.known.insert(*end, opened.into(), 2 * text.len(), now_ms);
+            self.known.insert(*end, opened.into(), 2 * text.len(), now);
         }
         Ok(presented)
     }

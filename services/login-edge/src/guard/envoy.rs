@@ -14,7 +14,7 @@ use doorward_proto::envoy::{
     Allowed, CheckRequest, CheckResponse, Code, Denied, Header, HeaderOption, HttpRequest,
     check_response,
 };
-use doorward_web::{FormTargets, envelop, envelop_service};
+use doorward_web::{FormTargets, envelop, envelop_for_proxies};
 use tonic::Status;
 use tower::{ServiceExt, service_fn};
 
@@ -35,7 +35,7 @@ pub fn authz_router(edge: Arc<Edge>, limits: Limits) -> Router {
         Box::pin(async move { Ok(forward_auth::verify(&edge, &head, true).await) })
     });
     let verify = envelop(Router::new(), FormTargets::ThisSite, limits)
-        .route_service(VERIFY_PATH, envelop_service(verify, FormTargets::ThisSite, limits));
+        .route_service(VERIFY_PATH, envelop_for_proxies(verify, limits));
     verify.clone().route_service(
         "/envoy.service.auth.v3.Authorization/Check",
         AuthorizationServer::new(Envoy { verify }),

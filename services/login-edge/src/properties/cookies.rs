@@ -35,12 +35,12 @@ pub fn cookies(input: &[u8]) -> bool {
     let headers: HeaderMap =
         lines.filter_map(|line| Some((COOKIE, HeaderValue::from_bytes(&line).ok()?))).collect();
     let sent = pairs_in(headers.values());
+    let jar = Jar::of(&headers);
+    let presented = COOKIES.read_session(&jar).ok().flatten();
     if sent.len() > MAX_PAIRS {
+        assert!(COOKIES.clear_session(&jar).len() <= 64);
         return false;
     }
-    let jar = Jar::of(&headers);
-
-    let presented = COOKIES.read_session(&jar).ok().flatten();
     let whole = joined_chunks(&sent);
     let expected = SEALED[..2].iter().position(|text| whole.as_deref() == Some(text.as_bytes()));
     assert_eq!(

@@ -45,16 +45,13 @@ impl Connection {
     pub async fn serve(self: Arc<Self>, stream: TcpStream, router: Router, takes_http2: bool) {
         // Only an optimisation, and it fails only on a connection that is already gone.
         let _ = stream.set_nodelay(true);
-        // The whole preface, because hyper would wait for the rest of one without end.
-        let mut opening = [0; HTTP2_PREFACE.len()];
-        if takes_http2 {
-            tokio::select! {
-                _ = stream.peek(&mut opening) => {}
+        let is_http2 = takes_http2
+            && tokio::select! {
+                is_http2 = opens_with_preface(&stream) => is_http2,
                 () = tokio::time::sleep(IDLE_LIFE) => return,
                 () = self.lifecycle.stopping() => return,
-            }
-        }
-        if opening == HTTP2_PREFACE {
+            };
+        if is_http2 {
             // Boxed, so that the many HTTP/1 connections do not each have room for it.
             Box::pin(self.serve_http2(stream, router)).await;
         } else {
@@ -136,4 +133,19 @@ impl Connection {
             tracing::debug!(reason = %error, "a connection ended badly");
         }
     }
+}
+
+/// Waits for the whole preface, because hyper would wait for the rest of one without end.
+async fn opens_with_preface(stream: &TcpStream) -> bool {
+    let mut opening = [0; HTTP2_PREFACE.len()];
+    while let Ok(count @ 1..) = stream.peek(&mut opening).await
+        && HTTP2_PREFACE.starts_with(&opening[..count])
+    {
+        if count == HTTP2_PREFACE.len() {
+            return true;
+        }
+        // Peeking again at once would give the same bytes.
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
+    false
 }

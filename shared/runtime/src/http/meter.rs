@@ -1,5 +1,5 @@
 //! What hyper cannot bound on an HTTP/1 connection: a slow head apart from an idle connection, a
-//! client that does not read, and the memory of large requests taken together.
+//! client that does not read, and the memory of large requests and waiting answers taken together.
 //!
 //! A small request that arrives whole costs a few plain loads and stores here.
 
@@ -19,7 +19,8 @@ use tokio::time::{Sleep, sleep};
 
 use super::refusal::Refusal;
 
-pub const MAX_LARGE_CONNECTIONS: usize = 512;
+/// Idle connections may not keep these last large places.
+pub const RESERVED_LARGE_PLACES: usize = 256;
 /// Head and body together. Past it a connection is large for good, since hyper keeps its buffer.
 const SMALL_REQUEST_BYTES: usize = 16 * 1024;
 const HEAD_PATIENCE: Duration = Duration::from_secs(10);
@@ -73,10 +74,8 @@ impl Meter {
         self.phase.load(Relaxed) == BODY_CUT_SHORT
     }
 
-    /// Idle connections may keep only half of the large places.
     pub fn should_make_room(&self) -> bool {
-        self.is_large.load(Relaxed)
-            && self.large_places.available_permits() < MAX_LARGE_CONNECTIONS / 2
+        self.is_large.load(Relaxed) && self.large_places.available_permits() < RESERVED_LARGE_PLACES
     }
 
     fn note_idle(&self) {
@@ -116,29 +115,38 @@ impl<S> Metered<S> {
         (self.stream, self.owed)
     }
 
-    fn count(&mut self, bytes: usize) -> io::Result<()> {
+    fn count(&mut self, bytes: &[u8]) -> io::Result<()> {
         let meter = &self.meter;
         match meter.phase.load(Relaxed) {
             UPGRADED => {
                 self.large_place = None;
                 return Ok(());
             }
+            // Some clients end a body with a line break too many.
+            IDLE if bytes.len() <= 2 && bytes.trim_ascii().is_empty() => {}
             IDLE => {
                 meter.phase.store(IN_HEAD, Relaxed);
                 self.head_deadline.clear();
             }
             _ => {}
         }
-        let total = meter.request_bytes.load(Relaxed).saturating_add(bytes);
+        let total = meter.request_bytes.load(Relaxed).saturating_add(bytes.len());
         meter.request_bytes.store(total, Relaxed);
-        if total > SMALL_REQUEST_BYTES && self.large_place.is_none() {
-            let Ok(place) = meter.large_places.clone().try_acquire_owned() else {
+        if total > SMALL_REQUEST_BYTES {
+            if !self.holds_large_place() {
                 return Err(self.refuse(Refusal::TooManyLargeRequests));
-            };
-            meter.is_large.store(true, Relaxed);
-            self.large_place = Some(place);
+            }
+            self.meter.is_large.store(true, Relaxed);
         }
         Ok(())
+    }
+
+    /// Takes one if it has none.
+    fn holds_large_place(&mut self) -> bool {
+        if self.large_place.is_none() {
+            self.large_place = self.meter.large_places.clone().try_acquire_owned().ok();
+        }
+        self.large_place.is_some()
     }
 
     fn refuse(&mut self, refusal: Refusal) -> io::Error {
@@ -159,6 +167,11 @@ impl<S> Metered<S> {
             self.write_deadline.clear();
             return written;
         }
+        // An answer that waits for its client fills every buffer between the app and here.
+        if !self.holds_large_place() {
+            Refusal::TooManyLargeRequests.count_and_get_status();
+            return Poll::Ready(Err(io::Error::other("too many answers wait for their clients")));
+        }
         ready!(self.write_deadline.poll(context, WRITE_PATIENCE));
         Poll::Ready(Err(io::ErrorKind::TimedOut.into()))
     }
@@ -170,9 +183,13 @@ impl<S: AsyncRead + Unpin> AsyncRead for Metered<S> {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
+        if self.meter.phase.load(Relaxed) == IDLE && !self.meter.is_large.load(Relaxed) {
+            // Its answer has left, and the buffers with it.
+            self.large_place = None;
+        }
         let before = buffer.filled().len();
         match Pin::new(&mut self.stream).poll_read(context, buffer) {
-            Poll::Ready(Ok(())) => Poll::Ready(self.count(buffer.filled().len() - before)),
+            Poll::Ready(Ok(())) => Poll::Ready(self.count(&buffer.filled()[before..])),
             Poll::Pending if self.meter.phase.load(Relaxed) == IN_HEAD => {
                 ready!(self.head_deadline.poll(context, HEAD_PATIENCE));
                 Poll::Ready(Err(self.refuse(Refusal::SlowHead)))

@@ -12,16 +12,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use doorward_config::Limits;
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
 use self::connection::Connection;
-use self::meter::MAX_LARGE_CONNECTIONS;
 use self::refusal::Refusal;
 use crate::Lifecycle;
 
 /// One that holds an unfinished small request takes some 35 KiB, and a large one some 250 KiB.
-const MAX_CONNECTIONS: usize = 4096;
+const USUAL_CONNECTIONS: usize = 4096;
+const CONNECTIONS_FOR_A_LARGE_ONE: usize = 8;
 /// Past this many refusals under way, new connections wait to be accepted.
 const MAX_REFUSALS: usize = 1024;
 
@@ -34,22 +35,53 @@ pub async fn listen(listener: &str, address: SocketAddr) -> io::Result<TcpListen
     Ok(socket)
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Protocols {
+    Http1,
+    /// Also HTTP/2 without TLS, as gRPC needs it.
+    Http1AndGrpc,
+}
+
 pub fn serve_http(listener: TcpListener, router: Router, lifecycle: &Lifecycle) {
-    serve(listener, router, false, lifecycle);
+    serve(USUAL_CONNECTIONS, Protocols::Http1, listener, router, lifecycle);
 }
 
-/// Also takes HTTP/2 without TLS, as gRPC needs it.
 pub fn serve_http_and_grpc(listener: TcpListener, router: Router, lifecycle: &Lifecycle) {
-    serve(listener, router, true, lifecycle);
+    serve(USUAL_CONNECTIONS, Protocols::Http1AndGrpc, listener, router, lifecycle);
 }
 
-fn serve(listener: TcpListener, router: Router, takes_http2: bool, lifecycle: &Lifecycle) {
+/// With more connections than usual, if the limits allow more requests.
+pub fn serve_within(
+    limits: Limits,
+    protocols: Protocols,
+    listener: TcpListener,
+    router: Router,
+    lifecycle: &Lifecycle,
+) {
+    serve(
+        limits.max_concurrent_requests.max(USUAL_CONNECTIONS),
+        protocols,
+        listener,
+        router,
+        lifecycle,
+    );
+}
+
+fn serve(
+    connections: usize,
+    protocols: Protocols,
+    listener: TcpListener,
+    router: Router,
+    lifecycle: &Lifecycle,
+) {
+    let takes_http2 = protocols == Protocols::Http1AndGrpc;
     #[cfg(unix)]
     allow_enough_open_files();
     // Turns handlers into routes now, which would otherwise happen for each request.
     let router = router.with_state(());
-    let [places, large_places, refusals] = [MAX_CONNECTIONS, MAX_LARGE_CONNECTIONS, MAX_REFUSALS]
-        .map(|count| Arc::new(Semaphore::new(count)));
+    let [places, large_places, refusals] =
+        [connections, connections / CONNECTIONS_FOR_A_LARGE_ONE, MAX_REFUSALS]
+            .map(|count| Arc::new(Semaphore::new(count)));
     let owner = lifecycle.clone();
     let accept_all = async move {
         loop {

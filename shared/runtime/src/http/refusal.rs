@@ -44,7 +44,7 @@ impl Refusal {
         }
     }
 
-    fn count_and_get_status(self) -> StatusCode {
+    pub fn count_and_get_status(self) -> StatusCode {
         let reason = match self {
             Self::TooManyConnections => "connections",
             Self::TooManyLargeRequests => "large_requests",

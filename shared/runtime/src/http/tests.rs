@@ -18,6 +18,10 @@ struct Client(DuplexStream);
 
 impl Client {
     fn with_large_places(count: usize) -> Self {
+        Self::sharing(&Semaphore::new(count).into())
+    }
+
+    fn sharing(large_places: &Arc<Semaphore>) -> Self {
         let read = async |body: Body| to_bytes(body, MEGABYTE).await.map(drop).map_err(drop);
         let upgrade = async |request: Request| {
             tokio::spawn(async {
@@ -31,7 +35,7 @@ impl Client {
             .route("/download", get(async || vec![b'x'; MEGABYTE]))
             .route("/socket", get(upgrade));
         let ((client, server), peer) = (duplex(128 * 1024), ([127, 0, 0, 1], 1).into());
-        let connection = Connection::new(peer, Semaphore::new(count).into(), Lifecycle::default());
+        let connection = Connection::new(peer, large_places.clone(), Lifecycle::default());
         tokio::spawn(connection.serve_http1(server, router));
         Self(client)
     }
@@ -82,13 +86,13 @@ async fn a_slow_body_is_left_to_its_route_and_an_idle_connection_closes_without_
     sleep(100 * SECOND).await;
     assert!(client.answer_to("x").await.starts_with("HTTP/1.1 200"));
     let started = Instant::now();
-    assert_eq!((client.answer_to("").await.as_str(), started.elapsed().as_secs()), ("", 75));
+    assert_eq!((client.answer_to("\r\n").await.as_str(), started.elapsed().as_secs()), ("", 75));
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_client_may_read_slowly_but_not_stop_for_a_minute() {
     for (pause, gets_all) in [(59, true), (62, false)] {
-        let (mut client, mut bytes) = (Client::with_large_places(0), 0);
+        let (mut client, mut bytes) = (Client::with_large_places(1), 0);
         client.send("GET /download HTTP/1.1\r\nconnection: close\r\n\r\n").await;
         loop {
             sleep(pause * SECOND).await;
@@ -99,6 +103,21 @@ async fn a_client_may_read_slowly_but_not_stop_for_a_minute() {
         }
         assert_eq!(bytes > MEGABYTE, gets_all);
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_answer_that_waits_for_its_client_needs_a_large_place_until_it_has_left() {
+    let places = Arc::new(Semaphore::new(1));
+    let mut clients = [(); 2].map(|()| Client::sharing(&places));
+    for client in &mut clients {
+        client.send("GET /download HTTP/1.1\r\n\r\n").await;
+        sleep(SECOND).await;
+    }
+    let [first, second] = &mut clients;
+    assert!(copy(&mut second.0, &mut sink()).await.unwrap() < MEGABYTE as u64);
+    first.0.read_exact(&mut vec![0; MEGABYTE]).await.unwrap();
+    sleep(SECOND).await;
+    assert_eq!(places.available_permits(), 1);
 }
 
 #[tokio::test(start_paused = true)]
@@ -118,7 +137,7 @@ async fn without_a_large_place_only_small_requests_are_served() {
 
 #[tokio::test(start_paused = true)]
 async fn a_large_connection_is_kept_alive_only_while_places_are_plenty() {
-    for (places, is_closed) in [(MAX_LARGE_CONNECTIONS, false), (10, true)] {
+    for (places, is_closed) in [(2 * meter::RESERVED_LARGE_PLACES, false), (10, true)] {
         let mut client = Client::with_large_places(places);
         assert!(!client.answer_to(GET).await.contains("connection: close"));
         let answer = client.answer_to(&with_head_of(60_000)).await;
@@ -147,7 +166,11 @@ async fn the_preface_of_http2_is_told_from_http1() {
     for (request, expected) in [(&http2[..], "over HTTP/2"), (GET.as_bytes(), "over HTTP/1.1")] {
         let (mut stream, mut answer) =
             (tokio::net::TcpStream::connect(address).await.unwrap(), Vec::new());
-        stream.write_all(request).await.unwrap();
+        for piece in request.chunks(16) {
+            stream.write_all(piece).await.unwrap();
+            // Lets the listener see each piece by itself.
+            sleep(SECOND / 50).await;
+        }
         while !String::from_utf8_lossy(&answer).contains(expected) {
             assert!(stream.read_buf(&mut answer).await.unwrap() > 0);
         }
