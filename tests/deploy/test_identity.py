@@ -109,9 +109,8 @@ def test_with_tilts_secrets_each_demo_user_signs_in(checkout: Path, loopback: Lo
         ("admin", {"Admin", "IdentityAdmin"}),
     ]:
         browser = sign_in(cluster, user, password)
-        assert (
-            set(json.loads(browser.open(f"{cluster.public_url}/auth/self").body)["roles"]) == roles
-        )
+        held = json.loads(browser.open(f"{cluster.public_url}/auth/self").body)["roles"]
+        assert set(held) == {"Standard", *roles}
     page = browser.open(f"{cluster.provider_url}/admin/oauth/")
     assert (page.status, urlsplit(page.url).path[:6]) == (200, "/admin")
     page = browser.open(f"{cluster.public_url}/auth/logout")

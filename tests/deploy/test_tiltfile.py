@@ -117,7 +117,7 @@ def test_tilt_up_local_serves_the_site_with_no_cluster(checkout: Path, loopback:
     password = (checkout / "secrets/user-password").read_text()
     page = browser.submit(form, username="editor", password=password)
     assert (page.url, page.status) == (f"{site}/protected", 200)
-    assert json.loads(browser.open(f"{site}/auth/self").body)["roles"] == ["Edit"]
+    assert json.loads(browser.open(f"{site}/auth/self").body)["roles"] == ["Standard", "Edit"]
 
 
 @pytest.mark.parametrize(
