@@ -1,6 +1,6 @@
 //! Scaling, rotating and failing under steady traffic from 200 sessions whose tokens last seconds.
 //!
-//! These run one at a time and on the release binary, since each keeps two cores busy.
+//! These run one at a time and on the installed binary, since each keeps two cores busy.
 
 #![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
 

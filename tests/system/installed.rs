@@ -1,4 +1,4 @@
-//! The binaries that `cargo install` gives: release builds with the default features.
+//! The binaries that `cargo install` gives: optimised, with the default features.
 
 use std::path::PathBuf;
 
