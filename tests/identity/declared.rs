@@ -9,8 +9,6 @@ on_both_stores!(
     what_is_declared_no_more_is_disabled_and_not_lost,
 );
 
-const GRANT: [(&str, &str); 1] = [("grant_type", "client_credentials")];
-
 async fn applying_the_same_settings_again_changes_nothing(store: Store) {
     let mut deployment = Plan::replicated(store).start().await;
     let counts = async |deployment: &Deployment| {

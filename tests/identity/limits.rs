@@ -4,8 +4,6 @@ use crate::harness::*;
 
 on_both_stores!(guessing_a_password_locks_that_name_on_every_replica_for_a_while);
 
-const GRANT: [(&str, &str); 1] = [("grant_type", "client_credentials")];
-
 async fn guessing_a_password_locks_that_name_on_every_replica_for_a_while(store: Store) {
     let deployment = Plan::replicated(store)
         .set("Identity.LockoutAttempts", 4)

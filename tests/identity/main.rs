@@ -22,7 +22,9 @@ macro_rules! on_both_stores {
     };
 }
 
-mod admin_api;
+mod admin_catalog;
+mod admin_permissions;
+mod admin_users;
 mod api_keys;
 mod authorize;
 mod browser;
@@ -36,6 +38,7 @@ mod journey;
 mod keys;
 mod limits;
 mod logout;
+mod openapi;
 mod organizations;
 mod passwords;
 mod realms;

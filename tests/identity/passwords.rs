@@ -2,7 +2,6 @@
 
 use futures_util::future::join_all;
 
-use crate::admin_api::actions;
 use crate::harness::*;
 
 on_both_stores!(

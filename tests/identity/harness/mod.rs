@@ -1,4 +1,5 @@
 mod account_api;
+mod admin_api;
 mod agent;
 mod authenticator;
 mod deployment;
@@ -10,6 +11,7 @@ mod receiver;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 
+pub use admin_api::{GRANT, actions, machine};
 pub use agent::{Agent, CHALLENGE, VERIFIER};
 pub use authenticator::Authenticator;
 pub use deployment::Deployment;
