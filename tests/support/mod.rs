@@ -87,7 +87,7 @@ pub fn signal(process: &std::process::Child, name: &str) {
     assert!(sent.unwrap().success());
 }
 
-/// The installed binary that `cargo install` made from a `path` or from `git`.
+/// The binary that `cargo install` made from a `path` or from `git`.
 pub fn installed(from: &str) -> std::path::PathBuf {
     let root = std::env::var_os("INSTALLED_DOORWARD")
         .expect("tests/run installs the binaries and sets INSTALLED_DOORWARD");

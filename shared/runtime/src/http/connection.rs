@@ -21,6 +21,7 @@ use tokio::net::TcpStream;
 use tokio::sync::Semaphore;
 use tower::ServiceExt;
 
+use super::Protocols;
 use super::meter::{HeadTimer, Meter, Metered};
 use super::refusal::{self, Refusal};
 use crate::Lifecycle;
@@ -42,10 +43,10 @@ impl Connection {
         Arc::new(Self { peer, meter: Meter::new(large_places), lifecycle })
     }
 
-    pub async fn serve(self: Arc<Self>, stream: TcpStream, router: Router, takes_http2: bool) {
+    pub async fn serve(self: Arc<Self>, stream: TcpStream, router: Router, protocols: Protocols) {
         // Only an optimisation, and it fails only on a connection that is already gone.
         let _ = stream.set_nodelay(true);
-        let is_http2 = takes_http2
+        let is_http2 = protocols == Protocols::Http1AndGrpc
             && tokio::select! {
                 is_http2 = opens_with_preface(&stream) => is_http2,
                 () = tokio::time::sleep(IDLE_LIFE) => return,

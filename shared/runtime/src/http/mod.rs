@@ -74,7 +74,6 @@ fn serve(
     router: Router,
     lifecycle: &Lifecycle,
 ) {
-    let takes_http2 = protocols == Protocols::Http1AndGrpc;
     #[cfg(unix)]
     allow_enough_open_files();
     // Turns handlers into routes now, which would otherwise happen for each request.
@@ -104,7 +103,7 @@ fn serve(
             let connection = Connection::new(peer, large_places.clone(), owner.clone());
             let router = router.clone();
             owner.spawn_server(async move {
-                connection.serve(stream, router, takes_http2).await;
+                connection.serve(stream, router, protocols).await;
                 drop(place);
             });
         }
