@@ -1,12 +1,6 @@
 // Signs tokens that the provider itself never would: of other shapes, or wrong on purpose.
-import { generateKeyPairSync } from "node:crypto";
 import { CompactSign } from "jose";
-
-const KEY_KINDS = {
-  RS256: ["rsa", { modulusLength: 2048 }],
-  ES256: ["ec", { namedCurve: "P-256" }],
-  EdDSA: ["ed25519"],
-};
+import { newKeyPair } from "./keys.js";
 
 // Applies changes to an object; null removes.
 export function patched(object, changes = {}) {
@@ -14,7 +8,7 @@ export function patched(object, changes = {}) {
 }
 
 function newKey(alg) {
-  return { alg, kid: crypto.randomUUID(), ...generateKeyPairSync(...KEY_KINDS[alg]) };
+  return { alg, kid: crypto.randomUUID(), ...newKeyPair(alg) };
 }
 
 export class Signer {

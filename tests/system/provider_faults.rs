@@ -134,3 +134,18 @@ async fn a_rotated_signing_key_is_fetched_and_the_last_good_set_is_kept() {
     stack.provider.faults(json!({"keys": {"instead": {"body": "garbage"}}})).await;
     stack.signed_in("viewer").await;
 }
+
+/// Nearly all that the script allocates is allocated during an export, so collections fall there.
+#[test]
+fn the_test_provider_exports_its_new_keys_without_hanging() {
+    let script = r#"
+        import { newKeyPair } from "./keys.js";
+        for (const alg of ["RS256", "RS256", "ES256", "EdDSA"]) {
+          const { privateKey } = newKeyPair(alg);
+          for (let round = 0; round < 5000; round++) privateKey.export({ format: "jwk" });
+        }
+        console.log("exported");"#;
+    let mut node = std::process::Command::new("node");
+    node.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/provider"));
+    Process::start(node.args(["--input-type=module", "--eval", script])).line_with("exported");
+}

@@ -1,11 +1,11 @@
 // `oidc-provider` with its own in-memory store and nothing in front of it: the peer of the built-in
 // provider, and where the proxies' users sign in.
-import { generateKeyPairSync } from "node:crypto";
 import Provider from "oidc-provider";
+import { newKeyPair } from "../../provider/keys.js";
 import { interactions } from "../../provider/pages.js";
 
 const { port, secret, callbacks } = JSON.parse(process.argv[2]);
-const newKey = (...kind) => generateKeyPairSync(...kind).privateKey.export({ format: "jwk" });
+const newKey = (alg) => newKeyPair(alg).privateKey.export({ format: "jwk" });
 const machine = { grant_types: ["client_credentials"], response_types: [] };
 const web = { grant_types: ["authorization_code", "refresh_token"] };
 const clients = [
@@ -16,7 +16,7 @@ const clients = [
 
 const provider = new Provider(`http://127.0.0.1:${port}`, {
   clients: clients.map((client) => ({ ...client, client_secret: secret })),
-  jwks: { keys: [newKey("rsa", { modulusLength: 2048 }), newKey("ec", { namedCurve: "P-256" })] },
+  jwks: { keys: [newKey("RS256"), newKey("ES256")] },
   cookies: { keys: [crypto.randomUUID()] },
   scopes: ["openid", "offline_access", "api"],
   claims: { openid: ["sub"], email: ["email"], profile: ["name", "preferred_username", "realm_access"] },

@@ -1,10 +1,11 @@
 // A provider that does the least that a login needs, so that a hundred thousand fit into a run. It
 // rotates refresh tokens, and revokes the grant of one that comes twice. A user whose name starts
 // with "due" gets a first access token that lasts a second.
-import { generateKeyPairSync, randomUUID, sign } from "node:crypto";
+import { randomUUID, sign } from "node:crypto";
 import http from "node:http";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
+import { newKeyPair } from "../../provider/keys.js";
 
 // The size of a typical JWT, since it decides what a session takes in Redis.
 const ACCESS_TOKEN_BYTES = 1000;
@@ -12,7 +13,7 @@ const HOUR = 3600;
 
 const { port } = JSON.parse(process.argv[2]);
 const issuer = `http://127.0.0.1:${port}`;
-const { privateKey, publicKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
+const { privateKey, publicKey } = newKeyPair("ES256");
 const codes = new Map();
 const refreshTokens = new Map();
 const seen = { refreshes: 0, repeats: 0, peak: 0, milliseconds: {} };
