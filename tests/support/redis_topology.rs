@@ -30,7 +30,7 @@ impl RedisTopology {
         for _ in 0..2 {
             redis.add_server(&format!("replicaof 127.0.0.1 {primary}"));
         }
-        until("the replicas are online", async || redis.replicas_confirm(&redis.servers[0], 2))
+        until("the replicas confirm writes", async || redis.replicas_confirm(&redis.servers[0], 2))
             .await;
         let monitor = format!(
             "requirepass {SENTINEL_PASSWORD}\nsentinel monitor sessions 127.0.0.1 {primary} 2\nsentinel auth-pass sessions {REDIS_PASSWORD}\n\
@@ -110,10 +110,11 @@ impl RedisTopology {
         printed(self.client_for(server).stdin(std::fs::File::open(self.file("commands")).unwrap()))
     }
 
-    /// A replica is listed as online up to a second before it is sent any write.
+    /// A replica is listed as online up to a second before it is sent any write. The first `WAIT`
+    /// counts only online replicas, so the write cannot arrive in their first copy of the data.
     fn replicas_confirm(&self, primary: &RedisServer, count: usize) -> bool {
-        let answers = self.ask_in_turn(primary, &["FLUSHALL", &format!("WAIT {count} 100")]);
-        answers.trim_end().ends_with(&format!("\n{count}"))
+        let wait = format!("WAIT {count} 100");
+        self.ask_in_turn(primary, &[&wait, "FLUSHALL", &wait]) == format!("{count}\nOK\n{count}\n")
     }
 
     fn client_for(&self, server: &RedisServer) -> Command {

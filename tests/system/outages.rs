@@ -75,11 +75,12 @@ async fn the_token_is_not_spent_until_a_redis_replica_has_the_mark() {
     let stack = short_tokens().start().await;
     let replica = RedisServer::start(&[&format!("replicaof 127.0.0.1 {}", stack.redis.port)]);
     let mut primary = redis::Client::open(stack.redis.url()).unwrap().get_connection().unwrap();
-    // A replica is listed as online up to a second before it is sent any write.
+    // Only a write made after the replica is online shows that it is being sent writes.
     until("the replica confirms writes", async || {
         let mut probe = redis::pipe();
+        probe.cmd("WAIT").arg(1).arg(100);
         probe.set("probe", 1).ignore().del("probe").ignore().cmd("WAIT").arg(1).arg(100);
-        probe.query::<(usize,)>(&mut primary).unwrap() == (1,)
+        probe.query::<(usize, usize)>(&mut primary).unwrap() == (1, 1)
     })
     .await;
     let mut client = expired_session(&stack).await;
