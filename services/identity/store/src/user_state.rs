@@ -85,7 +85,8 @@ impl Table {
         Self {
             name,
             columns,
-            query: "SELECT *, user_id AS owner FROM {table} WHERE realm = $1 AND user_id IN ({})",
+            // The empty text keeps a planner from reading all of the realm's rows by another index.
+            query: "SELECT *, user_id AS owner FROM {table} WHERE realm || '' = $1 AND user_id IN ({})",
             is_credential: false,
             needs_realm_name: false,
         }

@@ -40,11 +40,19 @@ pub async fn holding(
     realm: &str,
     [ids, names, addresses]: [&[String]; 3],
 ) -> Result<Vec<(User, bool)>> {
+    // One look-up for each item. Given `realm = $1 AND … IN`, a PostgreSQL that has no statistics yet
+    // takes the realm for a small one, and reads all of it.
+    let by = |column| {
+        format!(
+            "SELECT * FROM users WHERE id IN (SELECT (SELECT id FROM users \
+            WHERE realm = $1 AND {column} = wanted.column1) FROM (VALUES {{}}) AS wanted)"
+        )
+    };
     let mut found = Vec::new();
     for (text, items) in [
         ("SELECT * FROM users WHERE $1 <> '' AND id IN ({})", ids),
-        ("SELECT * FROM users WHERE realm = $1 AND folded_name IN ({})", names),
-        ("SELECT * FROM users WHERE realm = $1 AND folded_email IN ({})", addresses),
+        (&by("folded_name"), names),
+        (&by("folded_email"), addresses),
     ] {
         if !items.is_empty() {
             let read_both = |row: &Row| Ok((read(row)?, row.text("realm")? == realm));

@@ -16,7 +16,7 @@ use crate::failure::{Failure, Result};
 use crate::realm::Realm;
 
 /// So many users go into one transaction, which a running replica's writes may have to wait for.
-pub const BATCH: usize = 256;
+pub const BATCH: usize = 1024;
 
 #[derive(Clone, Copy)]
 pub struct ImportOptions {
@@ -65,6 +65,7 @@ impl<'a> Import<'a> {
             },
             closed_groups: HashMap::new(),
         };
+        realm.database().prepare_for_bulk_writes().await?;
         let mut edit = Edit::begin(realm, IMPORT).await?;
         // The realm may never have been started.
         declared::entries::apply_in(&mut edit).await?;

@@ -71,6 +71,13 @@ impl Database {
         }))
     }
 
+    /// For a command that adds very many rows. With its usual 2 MB of cache, SQLite would write
+    /// each page of an index several times in one transaction.
+    pub async fn prepare_for_bulk_writes(&self) -> Result {
+        let Some(file) = self.sqlite_file() else { return Ok(()) };
+        within_patience(file.writes.execute("PRAGMA cache_size = -49152")).await.map(drop)
+    }
+
     /// `None` for PostgreSQL.
     pub(crate) fn sqlite_file(&self) -> Option<&sqlite::File> {
         match &self.0 {

@@ -43,10 +43,12 @@ impl Statement {
     }
 
     /// `{}` in the text stands for the items, which are bound after `realm`, and must not be none.
+    /// Each is in brackets, so that they can follow `IN (` or `VALUES`.
     pub fn among(text: &str, realm: &str, items: &[impl Bind]) -> Self {
         // Filled up with repeats, so that the database has few forms of the statement to prepare.
         let count = items.len().next_power_of_two();
-        let statement = Self::new(AssertSqlSafe(text.replace("{}", &placeholders(2, count))));
+        let rows: Vec<String> = (2..2 + count).map(|number| format!("(${number})")).collect();
+        let statement = Self::new(AssertSqlSafe(text.replace("{}", &rows.join(", "))));
         items.iter().cycle().take(count).fold(statement.bind(realm), Self::bind)
     }
 
