@@ -39,14 +39,12 @@ impl Administration {
         realm: Option<&str>,
     ) -> Result<Option<Self>> {
         let chosen = Self::choose(&settings, realm)?;
-        if checks::sqlite_file(&settings)?.is_some_and(|file| !file.exists()) {
-            return Ok(None);
-        }
-        let service = Service::connect(settings, Clock::default()).await?;
-        match checks::version(&service).await? {
-            0 => Ok(None),
-            LATEST_VERSION => Ok(Some(Self(Realm::bare(&service.into(), &chosen)))),
-            _ => Err(Failure::conflict(
+        match checks::connect_if_used(settings).await? {
+            None => Ok(None),
+            Some((service, LATEST_VERSION)) => {
+                Ok(Some(Self(Realm::bare(&service.into(), &chosen))))
+            }
+            Some(_) => Err(Failure::conflict(
                 "the database is from an earlier release; start `doorward identity` once, which brings it up to date",
             )),
         }

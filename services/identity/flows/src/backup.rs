@@ -27,19 +27,12 @@ pub struct Restore {
 
 /// `file` must be empty. The database is neither made nor migrated.
 pub async fn write(settings: IdentitySettings, file: &Path) -> Result {
-    let unused = || {
-        Failure::invalid(
-            "Identity.Database names no database that has been used, so there is nothing to back up",
-        )
-    };
-    if checks::sqlite_file(&settings)?.is_some_and(|own| !own.exists()) {
-        return Err(unused());
-    }
     let address = naming(&settings, file).database.get();
-    let service = Service::connect(settings, Clock::default()).await?;
-    if checks::version(&service).await? == 0 {
-        return Err(unused());
-    }
+    let Some((service, _)) = checks::connect_if_used(settings).await? else {
+        return Err(Failure::invalid(
+            "Identity.Database names no database that has been used, so there is nothing to back up",
+        ));
+    };
     Ok(backup::write(&service.database, file, address.expose_secret()).await?)
 }
 

@@ -6,6 +6,7 @@ use doorward_config::IdentitySettings;
 pub use doorward_identity_store::migrations::VERSION as LATEST_VERSION;
 use doorward_identity_store::{catalog, file_of, groups, migrations, outbox, upkeep, users};
 use doorward_realm::{ADMINISTRATOR_ROLE, Credential, EntryKind, Group};
+use doorward_session::Clock;
 use secrecy::ExposeSecret;
 
 use crate::failure::Result;
@@ -15,6 +16,16 @@ use crate::service::Service;
 /// `None` for PostgreSQL.
 pub fn sqlite_file(settings: &IdentitySettings) -> Result<Option<PathBuf>> {
     Ok(file_of(settings.database.get().expose_secret())?)
+}
+
+/// With the database's version, or `None` before the first start. Neither makes nor migrates it.
+pub async fn connect_if_used(settings: IdentitySettings) -> Result<Option<(Service, u64)>> {
+    if sqlite_file(&settings)?.is_some_and(|file| !file.exists()) {
+        return Ok(None);
+    }
+    let service = Service::connect(settings, Clock::default()).await?;
+    let version = version(&service).await?;
+    Ok((version > 0).then_some((service, version)))
 }
 
 /// 0 before the first start.
