@@ -1,3 +1,4 @@
+use std::borrow::Cow;
 use std::collections::HashSet;
 use std::fmt;
 use std::str::FromStr;
@@ -35,13 +36,10 @@ impl ClaimPath {
     pub fn roles(&self, claims: &Map<String, Value>) -> Vec<String> {
         let first = self.0.split('.').next().unwrap_or_default();
         let text = if CHOSEN_BY_USERS.contains(&first) { Text::Literal } else { Text::MayHoldJson };
-        let found = match find(claims, &self.0, text) {
-            Some(Value::String(json)) if text == Text::MayHoldJson => {
-                Some(serde_json::from_str(&json).map_or(Value::String(json), Value::Array))
-            }
-            found => found,
-        };
-        found.as_ref().map(names).unwrap_or_default()
+        let Some(found) = find(claims, &self.0, text) else { return Vec::new() };
+        let json = found.as_str().filter(|_| text == Text::MayHoldJson);
+        let list = json.and_then(|json| serde_json::from_str(json).ok()).map(Value::Array);
+        distinct_names(list.as_ref().unwrap_or(&found))
     }
 
     pub fn is_list(&self, claims: &Map<String, Value>) -> bool {
@@ -51,18 +49,34 @@ impl ClaimPath {
 
     /// What a policy compares. A text stays a text, and a single number or flag counts as one.
     pub fn values(&self, claims: &Map<String, Value>) -> Vec<String> {
-        match find(claims, &self.0, Text::Literal) {
+        match find(claims, &self.0, Text::Literal).as_deref() {
             Some(value @ (Value::Bool(_) | Value::Number(_))) => vec![value.to_string()],
-            found => found.as_ref().map(names).unwrap_or_default(),
+            found => found.map(distinct_names).unwrap_or_default(),
+        }
+    }
+
+    /// Whether one of its `values` is wanted, without copying them.
+    pub(crate) fn has_value(
+        &self,
+        claims: &Map<String, Value>,
+        is_wanted: impl Fn(&str) -> bool,
+    ) -> bool {
+        match find(claims, &self.0, Text::Literal).as_deref() {
+            Some(value @ (Value::Bool(_) | Value::Number(_))) => is_wanted(&value.to_string()),
+            found => found.into_iter().flat_map(names).any(is_wanted),
         }
     }
 }
 
-fn names(value: &Value) -> Vec<String> {
-    let items = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
+fn distinct_names(value: &Value) -> Vec<String> {
     let mut seen = HashSet::new();
+    names(value).filter(|name| seen.insert(*name)).map(String::from).collect()
+}
+
+fn names(value: &Value) -> impl Iterator<Item = &str> {
+    let items = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
     let all = items.iter().flat_map(|item| item.as_str().into_iter().chain(granted_in(item)));
-    all.filter(|name| !name.is_empty() && seen.insert(*name)).map(String::from).collect()
+    all.filter(|name| !name.is_empty())
 }
 
 /// The keys of `{"Admin": {"<organization id>": "<its domain>"}}`. Other objects, such as a path
@@ -76,16 +90,17 @@ fn granted_in(item: &Value) -> impl Iterator<Item = &str> {
 }
 
 /// At each level, the longest literal name wins.
-fn find(object: &Map<String, Value>, path: &str, text: Text) -> Option<Value> {
+fn find<'a>(object: &'a Map<String, Value>, path: &str, text: Text) -> Option<Cow<'a, Value>> {
     if let Some(value) = object.get(path) {
-        return Some(value.clone());
+        return Some(Cow::Borrowed(value));
     }
     path.rmatch_indices('.').find_map(|(dot, _)| {
         let rest = &path[dot + 1..];
         match object.get(&path[..dot])? {
             Value::Object(inner) => find(inner, rest, text),
             Value::String(json) if text == Text::MayHoldJson => {
-                find(&serde_json::from_str(json).ok()?, rest, text)
+                let inner = serde_json::from_str(json).ok()?;
+                Some(Cow::Owned(find(&inner, rest, text)?.into_owned()))
             }
             _ => None,
         }

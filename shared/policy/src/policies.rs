@@ -1,3 +1,6 @@
+use std::collections::{HashMap, HashSet};
+use std::sync::OnceLock;
+
 use doorward_proto::Identity;
 use serde_json::Map;
 
@@ -38,8 +41,20 @@ pub struct Requirements {
 }
 
 /// Every policy, by name in any letter case.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Policies(Vec<Policy>);
+#[derive(Clone, Debug)]
+pub struct Policies {
+    all: Vec<Policy>,
+    /// By the name as it was defined, and in lower case. Each rule with `Roles` has a policy of its own.
+    positions: HashMap<String, usize>,
+    /// Made on first use, and dropped at each change.
+    mentioned_roles: OnceLock<HashSet<String>>,
+}
+
+impl PartialEq for Policies {
+    fn eq(&self, other: &Self) -> bool {
+        self.all == other.all
+    }
+}
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 #[error("is built in and cannot be redefined")]
@@ -58,22 +73,28 @@ impl Default for Policies {
             (names::CAN_EDIT, any_of(&[EDIT, ADMIN])),
             (names::IS_ADMIN, any_of(&[ADMIN])),
         ];
-        Self(policies.map(|(name, requirements)| Policy { name: name.into(), requirements }).into())
+        let mut built_in =
+            Self { all: Vec::new(), positions: HashMap::new(), mentioned_roles: OnceLock::new() };
+        for (name, requirements) in policies {
+            built_in.push(name, requirements);
+        }
+        built_in
     }
 }
 
 impl Policies {
     pub fn get(&self, name: &str) -> Option<&Policy> {
-        self.0.iter().find(|policy| policy.name.eq_ignore_ascii_case(name))
+        self.all.get(self.position(name)?)
     }
 
     /// Adds a policy, or changes an existing one.
     pub fn define(&mut self, name: &str, requirements: Requirements) -> Result<(), ReservedPolicy> {
         let requirements = Some(requirements);
-        match self.0.iter_mut().find(|policy| policy.name.eq_ignore_ascii_case(name)) {
+        self.mentioned_roles.take();
+        match self.position(name).map(|position| &mut self.all[position]) {
             Some(policy) if policy.needs().is_empty() => return Err(ReservedPolicy),
             Some(policy) => policy.requirements = requirements,
-            None => self.0.push(Policy { name: name.into(), requirements }),
+            None => self.push(name, requirements),
         }
         Ok(())
     }
@@ -84,15 +105,27 @@ impl Policies {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Policy> {
-        self.0.iter()
+        self.all.iter()
     }
 
     /// Whether any policy asks for this role. Providers add many that none does.
     pub fn mentions(&self, role: &str) -> bool {
-        self.iter()
-            .flat_map(|policy| &policy.requirements)
-            .flat_map(|needed| &needed.roles)
-            .any(|known| known == role)
+        let gather = || {
+            let all = self.iter().flat_map(|policy| &policy.requirements);
+            all.flat_map(|needed| needed.roles.clone()).collect()
+        };
+        self.mentioned_roles.get_or_init(gather).contains(role)
+    }
+
+    fn position(&self, name: &str) -> Option<usize> {
+        self.positions.get(name).or_else(|| self.positions.get(&name.to_ascii_lowercase())).copied()
+    }
+
+    fn push(&mut self, name: &str, requirements: Option<Requirements>) {
+        for spelling in [name.into(), name.to_ascii_lowercase()] {
+            self.positions.insert(spelling, self.all.len());
+        }
+        self.all.push(Policy { name: name.into(), requirements });
     }
 }
 
@@ -164,9 +197,7 @@ impl Requirements {
                 } else {
                     |one: &str, other: &str| one == other
                 };
-                path.values(&claims)
-                    .iter()
-                    .any(|value| wanted.iter().any(|wanted| same(wanted, value)))
+                path.has_value(&claims, |value| wanted.iter().any(|wanted| same(wanted, value)))
             })
         };
         (self.roles.is_empty() || self.roles.iter().any(|role| identity.roles.contains(role)))

@@ -62,20 +62,9 @@ impl Readings {
         self.0.get(..count).is_some_and(|first| first.iter().all(|piece| !piece.may_vanish))
     }
 
-    pub fn any_starts_with(&self, segments: &[String]) -> bool {
-        let wanted: Vec<_> = segments.iter().map(|segment| loosely(segment)).collect();
-        // How many of `wanted` each reading has matched so far.
-        let mut counts = vec![0];
-        for piece in &self.0 {
-            if counts.is_empty() || counts.contains(&wanted.len()) {
-                break;
-            }
-            let matched = counts.iter().filter(|&&count| wanted[count] == piece.name);
-            let matched: Vec<usize> = matched.map(|count| count + 1).collect();
-            counts.retain(|count| piece.may_vanish && !matched.contains(count));
-            counts.extend(matched);
-        }
-        counts.contains(&wanted.len())
+    /// Each with whether some reading lacks it.
+    pub fn pieces(&self) -> impl Iterator<Item = (&str, bool)> {
+        self.0.iter().map(|piece| (piece.name.as_str(), piece.may_vanish))
     }
 }
 

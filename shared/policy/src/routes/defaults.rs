@@ -8,8 +8,8 @@ use crate::{HeaderTemplate, host_matches};
 impl Routes {
     /// A rule within another is part of the same app, unless it names another upstream.
     pub fn fill_in_defaults(&mut self) {
-        for index in (0..self.0.len()).rev() {
-            let Some((route, wider)) = self.0[index..].split_first_mut() else { continue };
+        for index in (0..self.sorted.len()).rev() {
+            let Some((route, wider)) = self.sorted[index..].split_first_mut() else { continue };
             let mut around: Vec<&Route> =
                 wider.iter().filter(|other| other.covers(route)).collect();
             around.sort_by_key(|other| {
@@ -50,12 +50,13 @@ impl Routes {
             }
         }
         self.reserve_headers();
+        self.index.take();
     }
 
     /// An app believes a header on all of its paths, so no rule that leads there may pass on a client's copy.
     fn reserve_headers(&mut self) {
         let mut by_app: HashMap<_, BTreeSet<String>> = HashMap::new();
-        for route in &self.0 {
+        for route in &self.sorted {
             // An app checks this one itself, and elsewhere it may carry the client's own credential.
             let names = route.terms.app.headers.iter().map(|(name, _)| name);
             for name in names.filter(|name| *name != "authorization") {
@@ -65,7 +66,7 @@ impl Routes {
                     .insert(name.clone());
             }
         }
-        for route in &mut self.0 {
+        for route in &mut self.sorted {
             let apps = by_app.iter().filter(|((upstream, host), _)| {
                 route.may_lead_to(upstream.as_deref(), host.as_deref())
             });

@@ -1,6 +1,7 @@
 //! From a request's host, path and method to the terms on which it is admitted.
 
 mod defaults;
+mod index;
 mod shadows;
 mod terms;
 #[cfg(test)]
@@ -8,14 +9,21 @@ mod tests;
 
 use std::borrow::Cow;
 use std::fmt;
+use std::sync::OnceLock;
 
+use self::index::Index;
 pub use self::terms::{AccessToken, AppTerms, BearerTerms, Terms, UpstreamTerms};
 use crate::host::{host_matches, host_name, is_plain_host};
 use crate::path::{AmbiguousPath, decode, loosely, raw_segments, segments};
 use crate::readings::Readings;
 
 #[derive(Clone, Debug, Default)]
-pub struct Routes(Vec<Route>);
+pub struct Routes {
+    /// The most specific first.
+    sorted: Vec<Route>,
+    /// Made on first use, and dropped at each change.
+    index: OnceLock<Index>,
+}
 
 #[derive(Clone, Debug)]
 pub struct Route {
@@ -95,16 +103,12 @@ impl Route {
                 || self.methods.iter().any(|own| own.eq_ignore_ascii_case(method)))
     }
 
-    fn matches(
-        &self,
-        host: &str,
-        method: &str,
-        path: &[Cow<'_, str>],
-        same: fn(&str, &str) -> bool,
-    ) -> bool {
-        self.applies_to(host, method)
-            && self.segments.len() <= path.len()
-            && self.segments.iter().zip(path).all(|(own, asked)| same(own, asked))
+    fn covers_path(&self, path: &[Cow<'_, str>]) -> bool {
+        path.get(..self.segments.len()).is_some_and(|start| self.segments.iter().eq(start))
+    }
+
+    fn matches(&self, host: &str, method: &str, path: &[Cow<'_, str>]) -> bool {
+        self.applies_to(host, method) && self.covers_path(path)
     }
 }
 
@@ -121,11 +125,12 @@ impl Routes {
                 && same_path
                 && (both_any || other.methods.iter().any(|method| route.methods.contains(method)))
         };
-        if self.0.iter().any(rivals) {
+        if self.sorted.iter().any(rivals) {
             return Err(RepeatedRoute);
         }
-        self.0.push(route);
-        self.0.sort_by_key(|route| {
+        self.index.take();
+        self.sorted.push(route);
+        self.sorted.sort_by_key(|route| {
             std::cmp::Reverse((
                 route
                     .host
@@ -139,7 +144,7 @@ impl Routes {
     }
 
     pub fn depend_on_method(&self) -> bool {
-        self.iter().any(|route| !route.methods.is_empty() || route.terms.needs_xsrf_token)
+        self.index().depends_on_method
     }
 
     /// The most specific rule: one with a host, then with the longest wildcard, then the longest path, then one with methods.
@@ -157,15 +162,35 @@ impl Routes {
             Ok(path) => path,
             Err(oddity) => return self.find_for_every_reading(&host, method, target, oddity),
         };
-        let first =
-            |same| self.0.iter().position(|route| route.matches(&host, method, &path, same));
-        let Some(exact) = first(|own, asked| own == asked) else { return Ok(None) };
-        if first(|own, asked| loosely(own) == loosely(asked)) != Some(exact) {
+        let (loose, exact) = self.first_matches(&host, method, &path);
+        let Some(position) = exact else { return Ok(None) };
+        if loose != exact {
             return Err(AmbiguousPath(
                 "a server that ignores letter case or parameters would read it as another rule's",
             ));
         }
-        Ok(self.0.get(exact))
+        Ok(self.sorted.get(position))
+    }
+
+    /// The positions of the first rule that a forgiving server would match, and of the first exact match.
+    fn first_matches(
+        &self,
+        host: &str,
+        method: &str,
+        path: &[Cow<'_, str>],
+    ) -> (Option<usize>, Option<usize>) {
+        let (mut loose, mut exact) = (None, None);
+        let earlier = |known: Option<usize>, other| Some(known.unwrap_or(other).min(other));
+        self.index().along_path(host, path, |position| {
+            let route = &self.sorted[position];
+            if route.applies_to(host, method) {
+                loose = earlier(loose, position);
+                if route.covers_path(path) {
+                    exact = earlier(exact, position);
+                }
+            }
+        });
+        (loose, exact)
     }
 
     /// For a path that servers disagree on. It passes only if they cannot disagree on its rule.
@@ -178,27 +203,33 @@ impl Routes {
     ) -> Result<Option<&Route>, AmbiguousPath> {
         let raw = raw_segments(target)?;
         let agreed: Vec<_> = raw.clone().map_while(|segment| decode(segment).ok()).collect();
-        let place = self
-            .0
-            .iter()
-            .position(|route| route.matches(host, method, &agreed, |own, asked| own == asked));
-        let (rivals, rest) = self.0.split_at(place.unwrap_or(self.0.len()));
-        let mut rivals = rivals.iter().filter(|rival| rival.applies_to(host, method));
-        let route = rest.first();
+        let position = self.first_matches(host, method, &agreed).1.unwrap_or(self.sorted.len());
+        let route = self.sorted.get(position);
+        let is_rival =
+            |other: usize| other < position && self.sorted[other].applies_to(host, method);
         let own_segments = route.map_or(0, |route| route.segments.len());
         let app_start = route.and_then(|route| route.terms.app.stripped_segments).unwrap_or(0);
         let is_certain = match Readings::of(raw, app_start) {
             Some(readings) => {
                 readings.all_keep(own_segments)
-                    && !rivals.any(|rival| readings.any_starts_with(&rival.segments))
+                    && !self.index().along_readings(host, &readings).any(is_rival)
             }
-            None => own_segments == 0 && rivals.next().is_none(),
+            None => own_segments == 0 && !(0..position).any(is_rival),
         };
         if is_certain { Ok(route) } else { Err(oddity) }
     }
 
+    /// Whether some rule's `Host` stands for this name.
+    pub fn has_rule_for_host(&self, name: &str) -> bool {
+        self.index().names_host(name)
+    }
+
+    fn index(&self) -> &Index {
+        self.index.get_or_init(|| Index::of(&self.sorted))
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &Route> {
-        self.0.iter()
+        self.sorted.iter()
     }
 }
 

@@ -11,8 +11,8 @@ impl Routes {
         &'a self,
         policies: &'a Policies,
     ) -> impl Iterator<Item = (&'a Route, &'a Route)> {
-        self.0.iter().enumerate().filter_map(move |(place, loser)| {
-            let earlier = &self.0[..place];
+        self.sorted.iter().enumerate().filter_map(move |(place, loser)| {
+            let earlier = &self.sorted[..place];
             let shadows = |winner: &&Route| {
                 loser.is_narrower_somehow_than(winner)
                     && winner.admits_more_than(loser, policies)
@@ -27,7 +27,7 @@ impl Routes {
         &'a self,
         policies: &'a Policies,
     ) -> impl Iterator<Item = (&'a Route, &'a Route)> {
-        self.0.iter().filter(|route| route.upstream.is_some()).filter_map(move |strict| {
+        self.sorted.iter().filter(|route| route.upstream.is_some()).filter_map(move |strict| {
             let (strict_prefix, in_app) = strict.split_path();
             let bypasses = |lax: &&Route| {
                 let prefix = lax.split_path().0;
@@ -41,13 +41,10 @@ impl Routes {
                 let method =
                     lax.methods.first().or(strict.methods.first()).map_or("", String::as_str);
                 let host = lax.host.as_deref().unwrap_or_default();
-                let first = self
-                    .0
-                    .iter()
-                    .find(|route| route.matches(host, method, &path, |own, asked| own == asked));
+                let first = self.sorted.iter().find(|route| route.matches(host, method, &path));
                 first.is_some_and(|first| std::ptr::eq(first, *lax))
             };
-            Some((strict, self.0.iter().find(bypasses)?))
+            Some((strict, self.sorted.iter().find(bypasses)?))
         })
     }
 }
@@ -80,8 +77,7 @@ impl Route {
         // The empty method stands for all that no rule names.
         let methods = self.methods.iter().chain(&loser.methods).map(String::as_str).chain([""]);
         methods.into_iter().any(|method| {
-            let covers =
-                |route: &Self| route.matches(host, method, &path, |own, asked| own == asked);
+            let covers = |route: &Self| route.matches(host, method, &path);
             covers(loser)
                 && covers(self)
                 && in_order

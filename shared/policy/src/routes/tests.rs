@@ -187,3 +187,45 @@ fn a_header_is_reserved_on_every_rule_that_can_meet_its_rule_on_a_host() {
         assert_eq!(routes.iter().all(|route| route.terms.app.headers.len() == 1), is_reserved);
     }
 }
+
+#[test]
+fn the_index_finds_what_trying_every_rule_would() {
+    let hosts = [None, Some("a.example.com"), Some("*.example.com"), Some("*.b.example.com")];
+    let paths = ["/", "/x", "/X/y", "/x/y/z", "/y", "/y/x;1"];
+    let methods = [vec![], vec!["POST".to_owned()]];
+    let all = hosts.iter().flat_map(|host| paths.map(|path| (*host, path)));
+    let all: Vec<_> = all.flat_map(|rule| methods.each_ref().map(|own| (rule, own))).collect();
+    for step in 1..8 {
+        let mut routes = Routes::default();
+        for ((host, path), methods) in all.iter().skip(step / 2).step_by(step) {
+            routes.add(Route::new(*host, path, methods, Terms::default()).unwrap()).unwrap();
+            // A look-up between two changes must leave no stale index.
+            let _ = routes.find("example.com", "GET", "/");
+        }
+        for host in ["example.com", "a.example.com", "b.example.com", "c.b.example.com", "other"] {
+            let is_named = |route: &Route| route.host().is_some_and(|own| host_matches(own, host));
+            assert_eq!(routes.has_rule_for_host(host), routes.iter().any(is_named));
+            for target in ["/", "/x", "/x/y", "/X/y/z", "/x/y/z/1", "/y/x", "/y/x;1", "/z"] {
+                for method in ["GET", "POST"] {
+                    let path = segments(target).unwrap();
+                    let is_loose_match = |route: &Route| {
+                        let start = path.iter().take(route.segments.len());
+                        route.applies_to(host, method)
+                            && start
+                                .map(|one| loosely(one))
+                                .eq(route.segments.iter().map(|one| loosely(one)))
+                    };
+                    let expected = (
+                        routes.iter().position(is_loose_match),
+                        routes.iter().position(|route| route.matches(host, method, &path)),
+                    );
+                    assert_eq!(
+                        routes.first_matches(host, method, &path),
+                        expected,
+                        "{host}{target}"
+                    );
+                }
+            }
+        }
+    }
+}
