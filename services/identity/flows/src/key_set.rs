@@ -6,7 +6,6 @@ use doorward_identity_store::Database;
 use doorward_identity_store::signing_keys::{self, StoredKey};
 use doorward_realm::Algorithm;
 use doorward_session::random_hex;
-use jsonwebtoken::{DecodingKey, Validation};
 use serde_json::{Value, json};
 
 use crate::failure::{Failure, Result};
@@ -76,11 +75,11 @@ impl KeySet {
             .ok()
             .filter(|header| header.typ.as_deref() == Some(kind.name()))?;
         let key = self.0.iter().find(|key| Some(&key.id) == header.kid.as_ref())?;
-        let mut validation = Validation::new(key.algorithm.name().parse().ok()?);
-        validation.validate_exp = false;
-        validation.validate_aud = false;
-        let public = DecodingKey::from_jwk(&key.jwk).ok()?;
-        Some(jsonwebtoken::decode(token, &public, &validation).ok()?.claims)
+        let (message, signature) = token.rsplit_once('.')?;
+        let is_genuine = key.algorithm.name().parse().ok() == Some(header.alg)
+            && key.has_signed(message.as_bytes(), &URL_SAFE_NO_PAD.decode(signature).ok()?);
+        let (_, claims) = message.split_once('.').filter(|_| is_genuine)?;
+        serde_json::from_slice(&URL_SAFE_NO_PAD.decode(claims).ok()?).ok()
     }
 }
 

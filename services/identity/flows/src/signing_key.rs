@@ -2,7 +2,8 @@ use aws_lc_rs::encoding::AsDer;
 use aws_lc_rs::rand::SystemRandom;
 use aws_lc_rs::rsa::{KeySize, PublicKeyComponents};
 use aws_lc_rs::signature::{
-    ECDSA_P256_SHA256_FIXED_SIGNING, EcdsaKeyPair, KeyPair, RSA_PKCS1_SHA256, RsaKeyPair,
+    ECDSA_P256_SHA256_FIXED, ECDSA_P256_SHA256_FIXED_SIGNING, EcdsaKeyPair, KeyPair,
+    ParsedPublicKey, RSA_PKCS1_2048_8192_SHA256, RSA_PKCS1_SHA256, RsaKeyPair,
 };
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
@@ -17,8 +18,9 @@ pub struct SigningKey {
     pub algorithm: Algorithm,
     pub signs_from: u64,
     pub jwk: Jwk,
-    /// Parsed once: `jsonwebtoken` would parse and check it for every token.
+    /// Parsed once: `jsonwebtoken` would parse and check them for every token.
     pair: Pair,
+    public: ParsedPublicKey,
 }
 
 enum Pair {
@@ -54,6 +56,10 @@ impl SigningKey {
         let pair = pair.map_err(|error| {
             Failure::internal(format_args!("the signing key {id} is not usable: {error}"))
         })?;
+        let public = match &pair {
+            Pair::Rsa(pair) => ParsedPublicKey::new(&RSA_PKCS1_2048_8192_SHA256, pair.public_key()),
+            Pair::P256(pair) => ParsedPublicKey::new(&ECDSA_P256_SHA256_FIXED, pair.public_key()),
+        };
         let encode = |bytes: &[u8]| URL_SAFE_NO_PAD.encode(bytes);
         let mut jwk = match &pair {
             Pair::Rsa(pair) => {
@@ -75,7 +81,12 @@ impl SigningKey {
             signs_from,
             jwk: serde_json::from_value(jwk).map_err(Failure::internal)?,
             pair,
+            public: public.map_err(Failure::internal)?,
         })
+    }
+
+    pub fn has_signed(&self, message: &[u8], signature: &[u8]) -> bool {
+        self.public.verify_sig(message, signature).is_ok()
     }
 
     pub fn sign(&self, message: &[u8]) -> Result<Vec<u8>> {

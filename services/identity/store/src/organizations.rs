@@ -51,7 +51,7 @@ pub async fn memberships_among(
     let text = "SELECT organization_id, user_id, roles_json FROM memberships WHERE realm || '' = $1 AND user_id IN ({}) AND accepted = 1";
     let read =
         |row: &Row| Ok((row.text(0)?, Member { user_id: row.text(1)?, roles: row.document(2)? }));
-    Statement::among(text, realm, user_ids).all(on, read).await
+    Statement::among(text, &[realm], user_ids).all(on, read).await
 }
 
 pub async fn declared_ids(on: &Database, realm: &str) -> Result<Vec<String>> {

@@ -26,6 +26,8 @@ pub struct TokenBatches {
     /// By hash. A spent token is not found.
     pub reads: Batch<String, Option<Arc<TokenWithOwner>>>,
     pub writes: Batch<StoredToken, ()>,
+    /// By the grant's id, for a JWT.
+    pub owners: Batch<String, Option<StoredOwner>>,
 }
 
 #[derive(Clone)]
@@ -68,6 +70,7 @@ impl TokenBatches {
     pub fn new(database: &Database) -> Self {
         Self {
             reads: Batch::new(database.clone(), |on, hashes| Box::pin(find_all(on, hashes))),
+            owners: Batch::new(database.clone(), |on, ids| Box::pin(owners_of(on, ids))),
             writes: Batch::new(database.clone(), |on, tokens| {
                 Box::pin(async move { insert(on, &tokens).await.map(|()| vec![(); tokens.len()]) })
             }),
@@ -91,13 +94,6 @@ pub async fn put_spent(on: &mut Transaction, token: &StoredToken) -> Result {
         placeholders(1, COLUMNS.split(',').count())
     );
     bind(sql!(AssertSqlSafe(text)), token).run(on).await
-}
-
-pub async fn owner_of(on: &Database, grant_id: &str) -> Result<Option<StoredOwner>> {
-    let text = format!(
-        "SELECT {OF_OWNER} FROM grants JOIN users ON users.id = user_id WHERE grants.id = $1"
-    );
-    Ok(sql!(AssertSqlSafe(text), grant_id).first(on, read_owner).await?.flatten())
 }
 
 pub async fn find_refresh(
@@ -130,19 +126,25 @@ pub async fn keep_newest_access(on: &mut Transaction, grant_id: &str, count: u64
 }
 
 async fn find_all(on: &Database, hashes: Vec<String>) -> Result<Vec<Option<Arc<TokenWithOwner>>>> {
-    // Filled up with repeats, so that the database has few forms of this statement to prepare.
-    let count = hashes.len().next_power_of_two();
     let text = format!(
         "SELECT tokens.*, {OF_OWNER} FROM tokens LEFT JOIN grants ON grants.id = grant_id LEFT JOIN users ON users.id = user_id \
-         WHERE hash IN ({}) AND spent_at IS NULL",
-        placeholders(1, count)
+         WHERE hash IN ({{}}) AND spent_at IS NULL"
     );
-    let statement =
-        hashes.iter().cycle().take(count).fold(sql!(AssertSqlSafe(text)), Statement::bind);
+    let statement = Statement::among(&text, &[], &hashes);
     let read = |row: &Row| Ok(TokenWithOwner { token: read(row)?, owner: read_owner(row)? });
     let rows = statement.all(on, read).await?.into_iter();
     let found: HashMap<_, _> = rows.map(|row| (row.token.hash.clone(), Arc::new(row))).collect();
     Ok(hashes.iter().map(|hash| found.get(hash).cloned()).collect())
+}
+
+async fn owners_of(on: &Database, grant_ids: Vec<String>) -> Result<Vec<Option<StoredOwner>>> {
+    let text = format!(
+        "SELECT grants.id, {OF_OWNER} FROM grants JOIN users ON users.id = user_id WHERE grants.id IN ({{}})"
+    );
+    let read = |row: &Row| Ok((row.text(0)?, read_owner(row)?));
+    let found = Statement::among(&text, &[], &grant_ids).all(on, read).await?;
+    let found: HashMap<_, _> = found.into_iter().collect();
+    Ok(grant_ids.iter().map(|id| found.get(id).cloned().flatten()).collect())
 }
 
 fn bind(statement: Statement, token: &StoredToken) -> Statement {

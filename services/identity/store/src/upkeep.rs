@@ -3,9 +3,9 @@
 use sqlx::AssertSqlSafe;
 
 use crate::engine::database::Database;
-use crate::engine::pool::WINDOW;
 use crate::engine::row::Row;
 use crate::engine::statement::sql;
+use crate::engine::window;
 use crate::error::Result;
 
 /// Small, so that requests get their turn at the database in between.
@@ -79,16 +79,13 @@ pub async fn sealed_otherwise(
     after: &str,
 ) -> Result<Vec<SealedRow>> {
     let (name, length) = (table.name, prefix.len());
-    let window_end = format!(
-        "SELECT MAX(id) FROM (SELECT id FROM {name} WHERE id > $1 ORDER BY id LIMIT {WINDOW}) AS next"
-    );
     let in_window = format!(
         "SELECT id, realm, sealed FROM {name} WHERE id > $1 AND id <= $2 AND substr(sealed, 1, {length}) <> $3 ORDER BY id LIMIT {BATCH}"
     );
     let read =
         |row: &Row| Ok(SealedRow { id: row.text(0)?, realm: row.text(1)?, sealed: row.text(2)? });
     let mut after = after.to_owned();
-    while let Some(last) = sql!(AssertSqlSafe(window_end.clone()), after).optional_text(on).await? {
+    while let Some(last) = window::end_of(on, name, "id", None, &after).await? {
         let rows =
             sql!(AssertSqlSafe(in_window.clone()), after, last, prefix).all(on, read).await?;
         if !rows.is_empty() {

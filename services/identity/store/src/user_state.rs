@@ -124,7 +124,8 @@ pub async fn read(
 ) -> Result<HashMap<String, UserState>> {
     let mut states: HashMap<String, UserState> = HashMap::new();
     for table in TABLES {
-        let statement = Statement::among(&table.query.replace("{table}", table.name), realm, ids);
+        let statement =
+            Statement::among(&table.query.replace("{table}", table.name), &[realm], ids);
         for (owner, row) in statement.all(&mut *on, |row| table.read(row)).await? {
             states.entry(owner).or_default().entry(table.name.into()).or_default().push(row);
         }

@@ -1,15 +1,19 @@
 use doorward_realm::{Declaration, Profile, User, fold};
 
 use crate::engine::database::{Database, Executor, Transaction};
-use crate::engine::pool::WINDOW;
 use crate::engine::row::Row;
 use crate::engine::rows::{self, row};
 use crate::engine::statement::{Json, Statement, sql};
+use crate::engine::window;
 use crate::error::Result;
 
 /// Nothing of the user's changes elsewhere until the transaction ends.
 pub async fn lock(on: &mut Transaction, realm: &str, id: &str) -> Result<Option<User>> {
-    let text = "UPDATE users SET epoch = epoch WHERE realm = $1 AND id = $2 RETURNING *";
+    let text = match on.is_sqlite() {
+        // A transaction there holds the only lock for writing from its start.
+        true => "SELECT * FROM users WHERE realm = $1 AND id = $2",
+        false => "SELECT * FROM users WHERE realm = $1 AND id = $2 FOR NO KEY UPDATE",
+    };
     sql!(text, realm, id).first(on, read).await
 }
 
@@ -40,26 +44,26 @@ pub async fn holding(
     realm: &str,
     [ids, names, addresses]: [&[String]; 3],
 ) -> Result<Vec<(User, bool)>> {
-    // One look-up for each item. Given `realm = $1 AND … IN`, a PostgreSQL that has no statistics yet
-    // takes the realm for a small one, and reads all of it.
-    let by = |column| {
-        format!(
-            "SELECT * FROM users WHERE id IN (SELECT (SELECT id FROM users \
-            WHERE realm = $1 AND {column} = wanted.column1) FROM (VALUES {{}}) AS wanted)"
-        )
-    };
-    let mut found = Vec::new();
-    for (text, items) in [
-        ("SELECT * FROM users WHERE $1 <> '' AND id IN ({})", ids),
-        (&by("folded_name"), names),
-        (&by("folded_email"), addresses),
-    ] {
+    let mut ids = ids.to_vec();
+    for (column, items) in [("folded_name", names), ("folded_email", addresses)] {
+        // One look-up for each item. Given `realm = $1 AND … IN`, a PostgreSQL that has no
+        // statistics yet takes the realm for a small one, and reads all of it.
+        let text = format!(
+            "SELECT (SELECT id FROM users WHERE realm = $1 AND {column} = wanted.column1) FROM (VALUES {{}}) AS wanted"
+        );
         if !items.is_empty() {
-            let read_both = |row: &Row| Ok((read(row)?, row.text("realm")? == realm));
-            found.extend(Statement::among(text, realm, items).all(on, read_both).await?);
+            let found =
+                Statement::among(&text, &[realm], items).all(on, |row| row.optional_text(0));
+            ids.extend(found.await?.into_iter().flatten());
         }
     }
-    Ok(found)
+    ids.sort();
+    ids.dedup();
+    if ids.is_empty() {
+        return Ok(Vec::new());
+    }
+    let read_both = |row: &Row| Ok((read(row)?, row.text("realm")? == realm));
+    Statement::among("SELECT * FROM users WHERE id IN ({})", &[], &ids).all(on, read_both).await
 }
 
 /// By name, after `after`, which is folded. Each comes with the time at which they were made.
@@ -86,13 +90,11 @@ pub async fn declared(on: &Database, realm: &str) -> Result<Vec<User>> {
 
 /// A thousand of them at most.
 pub async fn with_role(on: &Database, realm: &str, role: &str) -> Result<Vec<User>> {
-    let window_end = "SELECT MAX(folded_name) FROM (SELECT folded_name FROM users \
-        WHERE realm = $1 AND folded_name > $2 ORDER BY folded_name LIMIT $3) AS next";
     let in_window = "SELECT * FROM users \
         WHERE realm = $1 AND folded_name > $2 AND folded_name <= $3 AND profile_json LIKE $4 LIMIT $5";
     let (mut users, mut after) = (Vec::new(), String::new());
     while let room @ 1.. = 1000 - users.len() as u64
-        && let Some(last) = sql!(window_end, realm, after, WINDOW).optional_text(on).await?
+        && let Some(last) = window::end_of(on, "users", "folded_name", Some(realm), &after).await?
     {
         let found = sql!(in_window, realm, after, last, format!("%\"{role}\"%"), room);
         users.extend(found.all(on, read).await?);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use doorward_identity_store::organizations;
-use doorward_identity_store::tokens::{self, StoredToken, TokenWithOwner};
+use doorward_identity_store::tokens::{StoredToken, TokenWithOwner};
 use doorward_realm::{API_KEY_PREFIX, ActiveToken, ResourceOwner, TokenKind, split_scopes};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -65,7 +65,7 @@ async fn activate_jwt(realm: &Realm, token: &str) -> Result<Option<ActiveToken>>
         return Ok(None);
     };
     let owner = match &signed.grant_id {
-        Some(id) => tokens::owner_of(realm.database(), id).await?,
+        Some(id) => realm.service.tokens.owners.ask(id.clone()).await?,
         None => None,
     };
     let audiences = signed.aud.as_array().map_or(std::slice::from_ref(&signed.aud), Vec::as_slice);

@@ -1,8 +1,10 @@
 //! Spending a refresh token, and revoking a token.
 
-use doorward_identity_store::tokens::{self, StoredRefresh};
+use std::sync::Arc;
+
+use doorward_identity_store::tokens::{self, StoredOwner, StoredRefresh, TokenWithOwner};
 use doorward_identity_store::{Transaction, grants};
-use doorward_realm::Client;
+use doorward_realm::{Client, Grant, TokenKind};
 use serde_json::json;
 
 use super::issue::{self, Issued, RefreshToken, Wanted, hash_of_family};
@@ -58,8 +60,8 @@ pub(super) async fn refresh(
 ) -> Result<Issued> {
     let client_id = &client.client_id;
     let token = jwt_shape::strip(token);
-    let found = find(realm, None, client_id, token, realm.now()).await?;
-    let mut account = lock_owner(realm, &found.ok_or_else(unknown_grant)?.grant).await?;
+    let grant = grant_of(realm, client_id, token).await?;
+    let mut account = lock_owner(realm, &grant.ok_or_else(unknown_grant)?).await?;
     // Again, now that nobody else can be spending it.
     let found = find(realm, Some(&mut account.transaction), client_id, token, realm.now()).await?;
     let StoredRefresh { grant, is_spent } = found.ok_or_else(unknown_grant)?;
@@ -93,6 +95,20 @@ pub(super) async fn refresh(
         Wanted { scopes, resources, nonce: None, refresh_token },
     )
     .await
+}
+
+/// A token that is not spent is found by a statement that concurrent requests share.
+async fn grant_of(realm: &Realm, client_id: &str, token: &str) -> Result<Option<Grant>> {
+    let unspent = realm.service.tokens.reads.ask(realm.hash("token", token)).await?;
+    if let Some(TokenWithOwner { token, owner: Some(owner) }) = unspent.map(Arc::unwrap_or_clone)
+        && token.kind == TokenKind::Refresh
+        && token.client_id == client_id
+        && let Some(id) = token.grant_id
+    {
+        let StoredOwner { user_id, session_id, details, .. } = owner;
+        return Ok(Some(Grant { id, client_id: token.client_id, user_id, session_id, details }));
+    }
+    Ok(find(realm, None, client_id, token, realm.now()).await?.map(|found| found.grant))
 }
 
 /// Its own row, or else the one that stands for all spent tokens of its family.

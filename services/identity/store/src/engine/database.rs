@@ -103,6 +103,10 @@ impl Database {
 }
 
 impl Transaction {
+    pub(crate) fn is_sqlite(&self) -> bool {
+        matches!(self.0, Open::Sqlite(_))
+    }
+
     pub async fn commit(self) -> Result {
         let committed = match self.0 {
             Open::Sqlite(open) => within_patience(open.commit()).await,

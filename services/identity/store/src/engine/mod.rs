@@ -8,3 +8,4 @@ pub mod row;
 pub mod rows;
 pub mod sqlite;
 pub mod statement;
+pub mod window;

@@ -8,9 +8,6 @@ use crate::error::{Error, Result};
 /// For a connection, and for each statement.
 pub(super) const PATIENCE: Duration = Duration::from_secs(5);
 
-/// How many rows one statement of a walk through a whole table looks at, to stay within that.
-pub(crate) const WINDOW: u64 = 1000;
-
 /// Connects on first use, and runs `setup` on each new connection.
 pub(super) fn pool<D: sqlx::Database>(
     options: <D::Connection as Connection>::Options,

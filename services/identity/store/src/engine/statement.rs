@@ -42,14 +42,15 @@ impl Statement {
         Self { text: text.into_sql_str(), values: Vec::new() }
     }
 
-    /// `{}` in the text stands for the items, which are bound after `realm`, and must not be none.
+    /// `{}` in the text stands for the items, which are bound after `first`, and must not be none.
     /// Each is in brackets, so that they can follow `IN (` or `VALUES`.
-    pub fn among(text: &str, realm: &str, items: &[impl Bind]) -> Self {
+    pub fn among(text: &str, first: &[&str], items: &[impl Bind]) -> Self {
         // Filled up with repeats, so that the database has few forms of the statement to prepare.
         let count = items.len().next_power_of_two();
-        let rows: Vec<String> = (2..2 + count).map(|number| format!("(${number})")).collect();
+        let rows: Vec<String> =
+            (1..=count).map(|number| format!("(${})", first.len() + number)).collect();
         let statement = Self::new(AssertSqlSafe(text.replace("{}", &rows.join(", "))));
-        items.iter().cycle().take(count).fold(statement.bind(realm), Self::bind)
+        items.iter().cycle().take(count).fold(first.iter().fold(statement, Self::bind), Self::bind)
     }
 
     pub fn bind(self, value: &(impl Bind + ?Sized)) -> Self {
