@@ -1,9 +1,7 @@
 //! Rates, counted in each replica's memory.
 //!
 //! `governor` is not used: its keyed store has no bound, and it cannot ask without also counting.
-//! `moka` is not used for the keys: it may refuse to admit a new one, whose limit would then not hold.
 
-use std::collections::HashMap;
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::net::IpAddr;
 
@@ -11,10 +9,10 @@ use doorward_config::Rates;
 use doorward_identity_flows::failure::{Failure, Result};
 use doorward_identity_flows::realm::Realm;
 use doorward_identity_flows::throttle::network_of;
+use doorward_runtime::BoundedMap;
 use parking_lot::Mutex;
 
-/// In each of a map's two generations.
-const MAX_KEYS: usize = 32_768;
+const MAX_KEYS: usize = 65_536;
 /// A burst may use this many seconds' worth at once.
 const BURST_SECONDS: f64 = 5.0;
 const WRONG_SECRETS_PER_SECOND: f64 = 1.0;
@@ -29,7 +27,7 @@ pub struct Limiters {
     wrong_secrets: Limiter,
     changes: Limiter,
     /// Which addresses have shown which client's secret.
-    proven: Mutex<Recent<()>>,
+    proven: Mutex<BoundedMap<u64, ()>>,
     hasher: RandomState,
 }
 
@@ -37,14 +35,7 @@ struct Limiter {
     interval_ms: f64,
     burst_ms: f64,
     /// When each key's debt will be paid off.
-    clear_at: Mutex<Recent<f64>>,
-}
-
-/// A map that forgets the keys that have not been used for longest.
-#[derive(Default)]
-struct Recent<V> {
-    newer: HashMap<u64, V>,
-    older: HashMap<u64, V>,
+    clear_at: Mutex<BoundedMap<u64, f64>>,
 }
 
 impl Limiters {
@@ -55,7 +46,7 @@ impl Limiters {
             clients: limiter(rates.per_client),
             wrong_secrets: Limiter::new(WRONG_SECRETS_PER_SECOND, WRONG_SECRETS_AT_ONCE),
             changes: Limiter::new(CHANGES_PER_SECOND, CHANGES_AT_ONCE),
-            proven: Mutex::default(),
+            proven: BoundedMap::new(MAX_KEYS).into(),
             hasher: RandomState::new(),
         }
     }
@@ -76,12 +67,12 @@ impl Limiters {
     /// has shown it before is spared, so that nobody behind the same proxy can lock a client out.
     pub fn admit_secret(&self, realm: &Realm, client_id: &str, is_right: bool) -> Result {
         let key = self.key_of_guesser(realm, client_id);
-        if is_right && self.proven.lock().get(key).is_some() {
+        if is_right && self.is_proven(key) {
             return Ok(());
         }
         self.wrong_secrets.take(key, realm.now(), if is_right { 0.0 } else { 1.0 })?;
         if is_right {
-            self.proven.lock().set(key, ());
+            self.proven.lock().insert(key, (), 1);
         }
         Ok(())
     }
@@ -89,8 +80,17 @@ impl Limiters {
     /// Whether the right secret would be admitted. It counts nothing.
     pub fn admit_attempt(&self, realm: &Realm, client_id: &str) -> Result {
         let key = self.key_of_guesser(realm, client_id);
-        let is_proven = self.proven.lock().get(key).is_some();
-        if is_proven { Ok(()) } else { self.wrong_secrets.take(key, realm.now(), 0.0) }
+        if self.is_proven(key) { Ok(()) } else { self.wrong_secrets.take(key, realm.now(), 0.0) }
+    }
+
+    /// Asking keeps the key from being forgotten.
+    fn is_proven(&self, key: u64) -> bool {
+        let mut proven = self.proven.lock();
+        let is_known = proven.get(&key).is_some();
+        if is_known {
+            proven.insert(key, (), 1);
+        }
+        is_known
     }
 
     fn key_of_guesser(&self, realm: &Realm, client_id: &str) -> u64 {
@@ -105,35 +105,25 @@ impl Limiters {
 impl Limiter {
     fn new(per_second: f64, burst: f64) -> Self {
         let interval_ms = 1000.0 / per_second;
-        Self { interval_ms, burst_ms: (burst - 1.0) * interval_ms, clear_at: Mutex::default() }
+        Self {
+            interval_ms,
+            burst_ms: (burst - 1.0) * interval_ms,
+            clear_at: BoundedMap::new(MAX_KEYS).into(),
+        }
     }
 
     fn take(&self, key: u64, now_ms: u64, cost: f64) -> Result {
         let now_ms = now_ms as f64;
         let mut all = self.clear_at.lock();
-        let clear_at = all.get(key).unwrap_or(now_ms).max(now_ms);
-        if clear_at - now_ms > self.burst_ms {
+        let clear_at = all.get(&key).map_or(now_ms, |known| known.max(now_ms));
+        let is_refused = clear_at - now_ms > self.burst_ms;
+        // Also for a refusal, so that a key which keeps asking is not forgotten.
+        all.insert(key, clear_at + if is_refused { 0.0 } else { cost * self.interval_ms }, 1);
+        if is_refused {
             metrics::counter!("doorward_requests_shed_total", "reason" => "rate").increment(1);
             return Err(Failure::too_many((clear_at - now_ms - self.burst_ms) as u64));
         }
-        all.set(key, clear_at + cost * self.interval_ms);
         Ok(())
-    }
-}
-
-impl<V: Copy> Recent<V> {
-    fn get(&mut self, key: u64) -> Option<V> {
-        if let Some(value) = self.older.remove(&key) {
-            self.set(key, value);
-        }
-        self.newer.get(&key).copied()
-    }
-
-    fn set(&mut self, key: u64, value: V) {
-        if self.newer.len() >= MAX_KEYS && !self.newer.contains_key(&key) {
-            self.older = std::mem::take(&mut self.newer);
-        }
-        self.newer.insert(key, value);
     }
 }
 
@@ -153,13 +143,11 @@ mod tests {
     }
 
     #[test]
-    fn the_memory_is_bounded_and_keeps_the_keys_in_use() {
-        let mut recent = Recent::default();
-        recent.set(0, 7);
-        for key in 1..5 * MAX_KEYS as u64 {
-            recent.set(key, 1);
-            assert_eq!(recent.get(0), Some(7));
+    fn a_key_that_is_being_refused_is_not_forgotten_among_many_others() {
+        let limiter = Limiter::new(1.0, 1.0);
+        assert!(limiter.take(0, 0, 1.0).is_ok());
+        for key in 1..3 * MAX_KEYS as u64 {
+            assert!(limiter.take(key, 0, 1.0).is_ok() && limiter.take(0, 0, 1.0).is_err());
         }
-        assert!(recent.newer.len() + recent.older.len() <= 2 * MAX_KEYS);
     }
 }

@@ -140,8 +140,8 @@ impl Provider {
             endpoint: ENDPOINT,
             cause: "too many tokens are being checked".into(),
         };
-        let _place =
-            tokio::time::timeout(self.settings.timeout, self.introspection_places.acquire())
+        let _permit =
+            tokio::time::timeout(self.settings.timeout, self.introspection_permits.acquire())
                 .await
                 .map_err(busy)?;
         let form = [("token", token), ("token_type_hint", "access_token")];

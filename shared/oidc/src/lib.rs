@@ -60,7 +60,7 @@ pub struct Provider {
     known_ways: KnownWays,
     has_warned_of_stale_claims: AtomicBool,
     service_token: Mutex<Option<ServiceToken>>,
-    introspection_places: Semaphore,
+    introspection_permits: Semaphore,
 }
 
 impl Provider {
@@ -77,7 +77,7 @@ impl Provider {
             known_ways: KnownWays::default(),
             has_warned_of_stale_claims: AtomicBool::default(),
             service_token: Mutex::default(),
-            introspection_places: Semaphore::new(MAX_CONCURRENT_INTROSPECTIONS),
+            introspection_permits: Semaphore::new(MAX_CONCURRENT_INTROSPECTIONS),
         })
     }
 

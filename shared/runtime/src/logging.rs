@@ -1,5 +1,6 @@
 use std::fmt::Result;
 use std::io::IsTerminal;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use doorward_config::Environment;
 use tracing::{Event, Level, Metadata, Subscriber};
@@ -15,6 +16,11 @@ use crate::correlation;
 
 /// Its entries have a setting of their own, so a quieter `RUST_LOG` does not drop them.
 pub const AUDIT_TARGET: &str = "doorward_audit";
+
+static IS_QUIET: AtomicBool = AtomicBool::new(false);
+
+/// While this lives, only warnings and errors are written.
+pub struct Quiet(());
 
 /// Adds the request's ids as an entry is written. A span would cost every request, logged or not.
 struct WithIds<F> {
@@ -54,6 +60,18 @@ pub fn init(environment: Environment) {
     tracing_subscriber::registry().with(format.with_filter(chosen.and(filter_fn(is_safe)))).init();
 }
 
+/// Has no effect if `RUST_LOG` asks for something.
+pub fn quiet() -> Quiet {
+    IS_QUIET.store(std::env::var_os(EnvFilter::DEFAULT_ENV).is_none(), Ordering::Relaxed);
+    Quiet(())
+}
+
+impl Drop for Quiet {
+    fn drop(&mut self) {
+        IS_QUIET.store(false, Ordering::Relaxed);
+    }
+}
+
 impl<S, N, F> FormatEvent<S, N> for WithIds<F>
 where
     S: Subscriber + for<'a> LookupSpan<'a>,
@@ -66,6 +84,9 @@ where
         mut writer: Writer<'_>,
         event: &Event<'_>,
     ) -> Result {
+        if IS_QUIET.load(Ordering::Relaxed) && *event.metadata().level() > Level::WARN {
+            return Ok(());
+        }
         let mut line = String::new();
         self.format.format_event(context, Writer::new(&mut line), event)?;
         // Both ids are letters, digits and dashes, so they need no escaping.

@@ -5,7 +5,7 @@ use doorward_kube::follow_secret;
 
 /// A change takes two looks, so it applies within half a second.
 const POLL: Duration = Duration::from_millis(250);
-const FIRST_LIST_PATIENCE: Duration = Duration::from_secs(5);
+const FIRST_LIST_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Keeps the settings in step with their sources, from a thread of its own, since files can block.
 ///
@@ -14,7 +14,7 @@ pub async fn keep_reloading<S: ServiceSettings>(mut reloader: Reloader<S>) -> st
     let kubernetes = reloader.settings().runtime().kubernetes.clone();
     let mut secret = kubernetes.watch_secret.map(|name| follow_secret(name, kubernetes.namespace));
     if let Some(secret) = &mut secret {
-        let _ = tokio::time::timeout(FIRST_LIST_PATIENCE, secret.first_outcome()).await;
+        let _ = tokio::time::timeout(FIRST_LIST_TIMEOUT, secret.first_outcome()).await;
     }
     let is_valid = metrics::gauge!("doorward_settings_valid");
     let [applied, invalid] = ["applied", "invalid"]

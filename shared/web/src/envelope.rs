@@ -46,7 +46,7 @@ pub struct InlineScript(pub &'static str);
 struct Envelope {
     forms: FormTargets,
     policy: HeaderValue,
-    places: Semaphore,
+    permits: Semaphore,
     deadline: Duration,
     /// Whether browsers get its answers, and not only proxies.
     is_public: bool,
@@ -89,7 +89,7 @@ impl Envelope {
         Self {
             forms,
             policy: content_security_policy(forms, None, None),
-            places: Semaphore::new(limits.max_concurrent_requests),
+            permits: Semaphore::new(limits.max_concurrent_requests),
             deadline: limits.request_timeout,
             is_public: true,
         }
@@ -140,8 +140,8 @@ async fn answer(
     handler: impl Future<Output = Result<Response, Infallible>>,
 ) -> Result<Response, Infallible> {
     let (envelope, started, mut is_ours) = (&around.envelope, Instant::now(), true);
-    let mut response = match envelope.places.try_acquire() {
-        Ok(_place) => timeout_at((started + envelope.deadline).into(), handler)
+    let mut response = match envelope.permits.try_acquire() {
+        Ok(_permit) => timeout_at((started + envelope.deadline).into(), handler)
             .await
             .unwrap_or_else(|_| Ok(Problem::shed("deadline").into_response()))?,
         Err(_) => Problem::shed("overload").into_response(),

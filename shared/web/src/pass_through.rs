@@ -13,7 +13,7 @@ type Answer = Pin<Box<dyn Future<Output = Response> + Send>>;
 #[derive(Clone)]
 struct Deferred(Arc<Mutex<Option<Answer>>>);
 
-/// The envelope awaits `answer` once the request has given up its place and its deadline.
+/// The envelope awaits `answer` once the request has given up its permit and its deadline.
 pub fn pass_through(answer: impl Future<Output = Response> + Send + 'static) -> Response {
     Extension(Deferred(Arc::new(Mutex::new(Some(Box::pin(answer)))))).into_response()
 }

@@ -55,13 +55,13 @@ impl Provider {
         let attempts = way::attempts(&credentials, &self.settings, metadata, endpoint, known);
 
         let mut has_fallen_back = false;
-        for (number, (way, place)) in attempts.into_iter().enumerate() {
-            if place > 0 && !std::mem::replace(&mut has_fallen_back, true) {
+        for (number, (way, index)) in attempts.into_iter().enumerate() {
+            if index > 0 && !std::mem::replace(&mut has_fallen_back, true) {
                 tracing::warn!("the provider rejected the client secret; trying the other one");
                 metrics::counter!("doorward_client_secret_fallbacks_total").increment(1);
             }
             let credential = match &*credentials {
-                ClientCredentials::Secrets(secrets) => secret_at(secrets, place),
+                ClientCredentials::Secrets(secrets) => secret_at(secrets, index),
                 ClientCredentials::PrivateKey(key) => {
                     let named = if way == Way::KeyForEndpoint { endpoint } else { &metadata.token };
                     let audience = match key.audience.as_deref() {
@@ -88,13 +88,13 @@ impl Provider {
                 | Err(ProviderError::Refused { status: 400 | 401 | 403, code: Some(_), .. }) => {}
                 Err(_) => return answer,
             }
-            if memory.lock().replace(way) != Some(way) && number > place {
+            if memory.lock().replace(way) != Some(way) && number > index {
                 tracing::info!(%way, "the provider takes the client's credentials in another way than the first");
             }
             if let Some(secrets) =
                 credentials.secrets().filter(|_| is_token_endpoint && answer.is_ok())
             {
-                secrets.note_accepted(place);
+                secrets.note_accepted(index);
             }
             return answer;
         }
@@ -152,8 +152,8 @@ impl Provider {
     }
 }
 
-fn secret_at(secrets: &ClientSecrets, place: usize) -> SecretString {
-    secrets.iter().nth(place).cloned().unwrap_or_default()
+fn secret_at(secrets: &ClientSecrets, index: usize) -> SecretString {
+    secrets.iter().nth(index).cloned().unwrap_or_default()
 }
 
 /// Beside the RFC's `invalid_client`, providers use these answers for a wrong credential.

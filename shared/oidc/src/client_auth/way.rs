@@ -31,7 +31,7 @@ pub(super) enum Encoding {
     Either,
 }
 
-/// Each way, with the place of the secret to send in it.
+/// Each way, with the index of the secret to send in it.
 pub(super) fn attempts(
     credentials: &ClientCredentials,
     settings: &OidcSettings,
@@ -83,7 +83,7 @@ fn with_secrets(
         let is_offered = offered.is_empty() || offered.iter().any(|method| method == way.method());
         way.method() == usual.method() || (secrets.method.is_none() && is_offered)
     };
-    let ways_for = |(place, secret): (usize, &secrecy::SecretString)| {
+    let ways_for = |(index, secret): (usize, &secrecy::SecretString)| {
         let sent = [client_id, secret.expose_secret()].concat();
         let encodings: &[Encoding] = match sent {
             sent if form_encoded(&sent) == sent => &[Encoding::Either],
@@ -91,7 +91,7 @@ fn with_secrets(
             _ => &[Encoding::Form, Encoding::None],
         };
         let ways = encodings.iter().copied().map(Way::Basic).chain([Way::Post]);
-        ways.filter(is_open).map(move |way| (way, place))
+        ways.filter(is_open).map(move |way| (way, index))
     };
     secrets.iter().enumerate().flat_map(ways_for).collect()
 }

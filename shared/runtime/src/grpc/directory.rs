@@ -11,7 +11,7 @@ use tokio::time::{Instant, timeout};
 use url::{Host, Url};
 
 const DNS_INTERVAL: Duration = Duration::from_secs(2);
-const FIRST_LIST_PATIENCE: Duration = Duration::from_secs(1);
+const FIRST_LIST_TIMEOUT: Duration = Duration::from_secs(1);
 /// Covers a new list after a 410. After that, DNS knows better than an old list.
 const BROKEN_WATCH_GRACE: Duration = Duration::from_secs(5);
 const MAX_REPLICAS: usize = 256;
@@ -84,7 +84,7 @@ impl Directory {
             Name { endpoints, last_known: Vec::new(), look_up_at: Instant::now() }
         });
         if let Some(endpoints) = name.endpoints.as_mut().filter(|_| is_new) {
-            let _ = timeout(FIRST_LIST_PATIENCE, endpoints.first_outcome()).await;
+            let _ = timeout(FIRST_LIST_TIMEOUT, endpoints.first_outcome()).await;
         }
         let endpoints = name.endpoints.as_ref().filter(|endpoints| {
             endpoints.broken_for().is_none_or(|time| time < BROKEN_WATCH_GRACE)

@@ -15,7 +15,7 @@ use super::directory::Directory;
 use super::replica::{Connection, Replica, root_cause};
 use crate::Finding;
 
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 /// `harmless_call` is any call of that service that needs the service token and changes nothing.
 pub async fn probe_replicas(
@@ -36,11 +36,11 @@ pub async fn probe_replicas(
             }
             harmless_call(replica.connection.clone()).await
         };
-        let answer = timeout(PATIENCE, calls)
+        let answer = timeout(TIMEOUT, calls)
             .await
             .unwrap_or_else(|_| Err(Status::deadline_exceeded("no answer")));
-        let place = format!("{service} at {}", replica.target.address);
-        let Err(status) = answer else { return Finding::passed("gRPC", place) };
+        let replica_name = format!("{service} at {}", replica.target.address);
+        let Err(status) = answer else { return Finding::passed("gRPC", replica_name) };
         let fix = match (root_cause(&status), status.code()) {
             (Some(_), _) | (_, Code::DeadlineExceeded) => {
                 "Check that it runs at that address, that no NetworkPolicy blocks it, and that both ends have the same TLS settings and CA."
@@ -52,7 +52,7 @@ pub async fn probe_replicas(
         };
         Finding::failed(
             "gRPC",
-            format!("{place}: {}", root_cause(&status).unwrap_or(status.message().into())),
+            format!("{replica_name}: {}", root_cause(&status).unwrap_or(status.message().into())),
             fix,
         )
     };

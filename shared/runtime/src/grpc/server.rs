@@ -25,7 +25,7 @@ const MAX_CALLS_PER_CONNECTION: u32 = 20_000;
 
 struct Gate {
     tokens: Live<ServiceTokens>,
-    places: Semaphore,
+    permits: Semaphore,
 }
 
 /// Serves `service` to callers with a service token, and gRPC health to anyone.
@@ -45,7 +45,7 @@ pub fn serve_grpc<S>(
 {
     let gate = Gate {
         tokens: runtime.service_tokens.clone(),
-        places: Semaphore::new(runtime.limits.max_concurrent_requests),
+        permits: Semaphore::new(runtime.limits.max_concurrent_requests),
     };
     let guarded = Routes::from(
         Routes::new(service).into_axum_router().layer(from_fn_with_state(Arc::new(gate), admit)),
@@ -107,9 +107,9 @@ async fn admit(State(gate): State<Arc<Gate>>, request: Request, next: Next) -> R
     let call = async move {
         tracing::debug!(method = path, "gRPC call");
         let method = path.rsplit('/').next().unwrap_or_default();
-        // A stream holds no place once it has begun, and an edge without it would miss logouts.
-        let place = gate.places.try_acquire();
-        if place.is_err() && !method.starts_with("Watch") {
+        // A stream holds no permit once it has begun, and an edge without it would miss logouts.
+        let permit = gate.permits.try_acquire();
+        if permit.is_err() && !method.starts_with("Watch") {
             metrics::counter!("doorward_requests_shed_total", "reason" => "grpc_overload")
                 .increment(1);
             return Status::unavailable("too many calls are under way").into_http();

@@ -24,15 +24,15 @@ use tower::ServiceExt;
 use super::Protocols;
 use super::meter::{HeadTimer, Meter, Metered};
 use super::refusal::{self, Refusal};
-use crate::Lifecycle;
+use crate::{Lifecycle, SmallWrites};
 
 const MAX_STREAMS: u32 = 1024;
 const MAX_PUBLIC_STREAMS: u32 = 100;
 /// The connection has room for every stream's window, so that stalled streams hold up no other.
 const PUBLIC_STREAM_WINDOW_BYTES: u32 = 16 * 1024;
-const FIRST_STREAM_PATIENCE: Duration = Duration::from_secs(10);
+const FIRST_STREAM_TIMEOUT: Duration = Duration::from_secs(10);
 const PUBLIC_SEND_BUFFER_BYTES: usize = 16 * 1024;
-/// Then the client is asked to open new streams elsewhere, so that an idle connection gives up its place.
+/// Then the client is asked to open new streams elsewhere, so that an idle connection gives up its permit.
 const PUBLIC_HTTP2_LIFE: Duration = Duration::from_secs(5 * 60);
 const MAX_HEAD_BYTES: usize = 64 * 1024;
 /// Outlasts the 60 s for which nginx reuses a connection.
@@ -46,8 +46,8 @@ pub struct Connection {
 }
 
 impl Connection {
-    pub fn new(peer: SocketAddr, large_places: Arc<Semaphore>, lifecycle: Lifecycle) -> Arc<Self> {
-        Arc::new(Self { peer, meter: Meter::new(large_places), lifecycle })
+    pub fn new(peer: SocketAddr, large_permits: Arc<Semaphore>, lifecycle: Lifecycle) -> Arc<Self> {
+        Arc::new(Self { peer, meter: Meter::new(large_permits), lifecycle })
     }
 
     pub async fn serve(
@@ -55,7 +55,7 @@ impl Connection {
         stream: TcpStream,
         router: Router,
         protocols: Protocols,
-        http2_places: &Semaphore,
+        http2_permits: &Semaphore,
     ) {
         // Only an optimisation, and it fails only on a connection that is already gone.
         let _ = stream.set_nodelay(true);
@@ -66,10 +66,10 @@ impl Connection {
                 () = self.lifecycle.stopping() => return,
             };
         if !is_http2 {
-            return self.serve_http1(stream, router).await;
+            return self.serve_http1(SmallWrites(stream), router).await;
         }
         let is_public = protocols == Protocols::Http1AndPublicGrpc;
-        let Ok(_place) = is_public.then(|| http2_places.try_acquire()).transpose() else {
+        let Ok(_permit) = is_public.then(|| http2_permits.try_acquire()).transpose() else {
             Refusal::TooManyConnections.count_and_get_status();
             return;
         };
@@ -120,7 +120,7 @@ impl Connection {
         if is_public {
             let served = self.run(&mut connection, http2::Connection::graceful_shutdown);
             let is_unused = async {
-                tokio::time::sleep(FIRST_STREAM_PATIENCE).await;
+                tokio::time::sleep(FIRST_STREAM_TIMEOUT).await;
                 !self.meter.has_whole_head()
             };
             tokio::select! {

@@ -19,12 +19,12 @@ use tokio::time::{Sleep, sleep};
 
 use super::refusal::Refusal;
 
-/// Idle connections may not keep these last large places.
-pub const RESERVED_LARGE_PLACES: usize = 256;
+/// Idle connections may not keep these last large permits.
+pub const RESERVED_LARGE_PERMITS: usize = 256;
 /// Head and body together. Past it a connection is large for good, since hyper keeps its buffer.
 const SMALL_REQUEST_BYTES: usize = 16 * 1024;
-const HEAD_PATIENCE: Duration = Duration::from_secs(10);
-const WRITE_PATIENCE: Duration = Duration::from_secs(60);
+const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
+const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
 
 const IDLE: u8 = 0;
 const IN_HEAD: u8 = 1;
@@ -37,7 +37,7 @@ pub struct Meter {
     phase: AtomicU8,
     request_bytes: AtomicUsize,
     is_large: AtomicBool,
-    large_places: Arc<Semaphore>,
+    large_permits: Arc<Semaphore>,
 }
 
 /// hyper sets its timer when it begins to wait for a head, and gives no other sign of that.
@@ -46,7 +46,7 @@ pub struct HeadTimer(pub Arc<Meter>);
 pub struct Metered<S> {
     stream: S,
     meter: Arc<Meter>,
-    large_place: Option<OwnedSemaphorePermit>,
+    large_permit: Option<OwnedSemaphorePermit>,
     head_deadline: Deadline,
     write_deadline: Deadline,
     owed: Option<Refusal>,
@@ -57,9 +57,9 @@ pub struct Metered<S> {
 struct Deadline(Option<Pin<Box<Sleep>>>);
 
 impl Meter {
-    pub fn new(large_places: Arc<Semaphore>) -> Arc<Self> {
+    pub fn new(large_permits: Arc<Semaphore>) -> Arc<Self> {
         let (phase, request_bytes, is_large) = (IDLE.into(), 0.into(), false.into());
-        Arc::new(Self { phase, request_bytes, is_large, large_places })
+        Arc::new(Self { phase, request_bytes, is_large, large_permits })
     }
 
     pub fn note_whole_head(&self) {
@@ -79,7 +79,8 @@ impl Meter {
     }
 
     pub fn should_make_room(&self) -> bool {
-        self.is_large.load(Relaxed) && self.large_places.available_permits() < RESERVED_LARGE_PLACES
+        self.is_large.load(Relaxed)
+            && self.large_permits.available_permits() < RESERVED_LARGE_PERMITS
     }
 
     fn note_idle(&self) {
@@ -111,7 +112,7 @@ impl Timer for HeadTimer {
 impl<S> Metered<S> {
     pub fn new(stream: S, meter: Arc<Meter>) -> Self {
         let (head_deadline, write_deadline) = Default::default();
-        Self { stream, meter, large_place: None, head_deadline, write_deadline, owed: None }
+        Self { stream, meter, large_permit: None, head_deadline, write_deadline, owed: None }
     }
 
     /// The stream, and the answer to a head that was broken off.
@@ -123,7 +124,7 @@ impl<S> Metered<S> {
         let meter = &self.meter;
         match meter.phase.load(Relaxed) {
             UPGRADED => {
-                self.large_place = None;
+                self.large_permit = None;
                 return Ok(());
             }
             // Some clients end a body with a line break too many.
@@ -137,7 +138,7 @@ impl<S> Metered<S> {
         let total = meter.request_bytes.load(Relaxed).saturating_add(bytes.len());
         meter.request_bytes.store(total, Relaxed);
         if total > SMALL_REQUEST_BYTES {
-            if !self.holds_large_place() {
+            if !self.holds_large_permit() {
                 return Err(self.refuse(Refusal::TooManyLargeRequests));
             }
             self.meter.is_large.store(true, Relaxed);
@@ -146,11 +147,11 @@ impl<S> Metered<S> {
     }
 
     /// Takes one if it has none.
-    fn holds_large_place(&mut self) -> bool {
-        if self.large_place.is_none() {
-            self.large_place = self.meter.large_places.clone().try_acquire_owned().ok();
+    fn holds_large_permit(&mut self) -> bool {
+        if self.large_permit.is_none() {
+            self.large_permit = self.meter.large_permits.clone().try_acquire_owned().ok();
         }
-        self.large_place.is_some()
+        self.large_permit.is_some()
     }
 
     fn refuse(&mut self, refusal: Refusal) -> io::Error {
@@ -172,11 +173,11 @@ impl<S> Metered<S> {
             return written;
         }
         // An answer that waits for its client fills every buffer between the app and here.
-        if !self.holds_large_place() {
+        if !self.holds_large_permit() {
             Refusal::TooManyLargeRequests.count_and_get_status();
             return Poll::Ready(Err(io::Error::other("too many answers wait for their clients")));
         }
-        ready!(self.write_deadline.poll(context, WRITE_PATIENCE));
+        ready!(self.write_deadline.poll(context, WRITE_TIMEOUT));
         Poll::Ready(Err(io::ErrorKind::TimedOut.into()))
     }
 }
@@ -189,13 +190,13 @@ impl<S: AsyncRead + Unpin> AsyncRead for Metered<S> {
     ) -> Poll<io::Result<()>> {
         if self.meter.phase.load(Relaxed) == IDLE && !self.meter.is_large.load(Relaxed) {
             // Its answer has left, and the buffers with it.
-            self.large_place = None;
+            self.large_permit = None;
         }
         let before = buffer.filled().len();
         match Pin::new(&mut self.stream).poll_read(context, buffer) {
             Poll::Ready(Ok(())) => Poll::Ready(self.count(&buffer.filled()[before..])),
             Poll::Pending if self.meter.phase.load(Relaxed) == IN_HEAD => {
-                ready!(self.head_deadline.poll(context, HEAD_PATIENCE));
+                ready!(self.head_deadline.poll(context, HEAD_TIMEOUT));
                 Poll::Ready(Err(self.refuse(Refusal::SlowHead)))
             }
             other => other,
@@ -236,8 +237,8 @@ impl<S: AsyncWrite + Unpin> AsyncWrite for Metered<S> {
 }
 
 impl Deadline {
-    fn poll(&mut self, context: &mut Context<'_>, patience: Duration) -> Poll<()> {
-        self.0.get_or_insert_with(|| Box::pin(sleep(patience))).as_mut().poll(context)
+    fn poll(&mut self, context: &mut Context<'_>, max_wait: Duration) -> Poll<()> {
+        self.0.get_or_insert_with(|| Box::pin(sleep(max_wait))).as_mut().poll(context)
     }
 
     fn clear(&mut self) {

@@ -81,10 +81,10 @@ fn serve(
     allow_enough_open_files();
     // Turns handlers into routes now, which would otherwise happen for each request.
     let router = router.with_state(());
-    let [places, large_places, refusals] =
+    let [permits, large_permits, refusals] =
         [connections, connections / CONNECTIONS_FOR_A_LARGE_ONE, MAX_REFUSALS]
             .map(|count| Arc::new(Semaphore::new(count)));
-    let http2_places = Arc::new(Semaphore::new(MAX_PUBLIC_HTTP2_CONNECTIONS));
+    let http2_permits = Arc::new(Semaphore::new(MAX_PUBLIC_HTTP2_CONNECTIONS));
     let owner = lifecycle.clone();
     let accept_all = async move {
         loop {
@@ -96,20 +96,20 @@ fn serve(
                     continue;
                 }
             };
-            let Ok(place) = places.clone().try_acquire_owned() else {
-                let place = refusals.clone().acquire_owned().await;
+            let Ok(permit) = permits.clone().try_acquire_owned() else {
+                let permit = refusals.clone().acquire_owned().await;
                 tokio::spawn(async move {
                     refusal::close(stream, Some(Refusal::TooManyConnections)).await;
-                    drop(place);
+                    drop(permit);
                 });
                 continue;
             };
-            let connection = Connection::new(peer, large_places.clone(), owner.clone());
+            let connection = Connection::new(peer, large_permits.clone(), owner.clone());
             let router = router.clone();
-            let http2_places = http2_places.clone();
+            let http2_permits = http2_permits.clone();
             owner.spawn_server(async move {
-                connection.serve(stream, router, protocols, &http2_places).await;
-                drop(place);
+                connection.serve(stream, router, protocols, &http2_permits).await;
+                drop(permit);
             });
         }
     };

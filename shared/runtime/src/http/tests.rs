@@ -17,11 +17,11 @@ const MEGABYTE: usize = 1 << 20;
 struct Client(DuplexStream);
 
 impl Client {
-    fn with_large_places(count: usize) -> Self {
+    fn with_large_permits(count: usize) -> Self {
         Self::sharing(&Semaphore::new(count).into())
     }
 
-    fn sharing(large_places: &Arc<Semaphore>) -> Self {
+    fn sharing(large_permits: &Arc<Semaphore>) -> Self {
         let read = async |body: Body| to_bytes(body, MEGABYTE).await.map(drop).map_err(drop);
         let upgrade = async |request: Request| {
             tokio::spawn(async {
@@ -35,7 +35,7 @@ impl Client {
             .route("/download", get(async || vec![b'x'; MEGABYTE]))
             .route("/socket", get(upgrade));
         let ((client, server), peer) = (duplex(128 * 1024), ([127, 0, 0, 1], 1).into());
-        let connection = Connection::new(peer, large_places.clone(), Lifecycle::default());
+        let connection = Connection::new(peer, large_permits.clone(), Lifecycle::default());
         tokio::spawn(connection.serve_http1(server, router));
         Self(client)
     }
@@ -63,7 +63,7 @@ fn with_body_of(bytes: usize) -> String {
 
 #[tokio::test(start_paused = true)]
 async fn each_head_has_ten_seconds_from_its_first_byte_however_it_trickles() {
-    let mut client = Client::with_large_places(0);
+    let mut client = Client::with_large_permits(0);
     for _ in 0..2 {
         sleep(60 * SECOND).await;
         client.send("GET / HT").await;
@@ -81,7 +81,7 @@ async fn each_head_has_ten_seconds_from_its_first_byte_however_it_trickles() {
 
 #[tokio::test(start_paused = true)]
 async fn a_slow_body_is_left_to_its_route_and_an_idle_connection_closes_without_a_word() {
-    let mut client = Client::with_large_places(0);
+    let mut client = Client::with_large_permits(0);
     client.send("PUT / HTTP/1.1\r\ncontent-length: 2\r\n\r\nx").await;
     sleep(100 * SECOND).await;
     assert!(client.answer_to("x").await.starts_with("HTTP/1.1 200"));
@@ -92,7 +92,7 @@ async fn a_slow_body_is_left_to_its_route_and_an_idle_connection_closes_without_
 #[tokio::test(start_paused = true)]
 async fn a_client_may_read_slowly_but_not_stop_for_a_minute() {
     for (pause, gets_all) in [(59, true), (62, false)] {
-        let (mut client, mut bytes) = (Client::with_large_places(1), 0);
+        let (mut client, mut bytes) = (Client::with_large_permits(1), 0);
         client.send("GET /download HTTP/1.1\r\nconnection: close\r\n\r\n").await;
         loop {
             sleep(pause * SECOND).await;
@@ -106,9 +106,9 @@ async fn a_client_may_read_slowly_but_not_stop_for_a_minute() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn an_answer_that_waits_for_its_client_needs_a_large_place_until_it_has_left() {
-    let places = Arc::new(Semaphore::new(1));
-    let mut clients = [(); 2].map(|()| Client::sharing(&places));
+async fn an_answer_that_waits_for_its_client_needs_a_large_permit_until_it_has_left() {
+    let permits = Arc::new(Semaphore::new(1));
+    let mut clients = [(); 2].map(|()| Client::sharing(&permits));
     for client in &mut clients {
         client.send("GET /download HTTP/1.1\r\n\r\n").await;
         sleep(SECOND).await;
@@ -117,13 +117,13 @@ async fn an_answer_that_waits_for_its_client_needs_a_large_place_until_it_has_le
     assert!(copy(&mut second.0, &mut sink()).await.unwrap() < MEGABYTE as u64);
     first.0.read_exact(&mut vec![0; MEGABYTE]).await.unwrap();
     sleep(SECOND).await;
-    assert_eq!(places.available_permits(), 1);
+    assert_eq!(permits.available_permits(), 1);
 }
 
 #[tokio::test(start_paused = true)]
-async fn without_a_large_place_only_small_requests_are_served() {
+async fn without_a_large_permit_only_small_requests_are_served() {
     for request in [with_head_of, with_body_of] {
-        let mut client = Client::with_large_places(0);
+        let mut client = Client::with_large_permits(0);
         for _ in 0..3 {
             assert!(client.answer_to(&request(16_000)).await.starts_with("HTTP/1.1 200"));
         }
@@ -136,9 +136,9 @@ async fn without_a_large_place_only_small_requests_are_served() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_large_connection_is_kept_alive_only_while_places_are_plenty() {
-    for (places, is_closed) in [(2 * meter::RESERVED_LARGE_PLACES, false), (10, true)] {
-        let mut client = Client::with_large_places(places);
+async fn a_large_connection_is_kept_alive_only_while_permits_are_plenty() {
+    for (permits, is_closed) in [(2 * meter::RESERVED_LARGE_PERMITS, false), (10, true)] {
+        let mut client = Client::with_large_permits(permits);
         assert!(!client.answer_to(GET).await.contains("connection: close"));
         let answer = client.answer_to(&with_head_of(60_000)).await;
         assert!(answer.starts_with("HTTP/1.1 200"), "{answer}");
@@ -148,7 +148,7 @@ async fn a_large_connection_is_kept_alive_only_while_places_are_plenty() {
 
 #[tokio::test(start_paused = true)]
 async fn an_upgraded_connection_is_not_metered() {
-    let mut client = Client::with_large_places(0);
+    let mut client = Client::with_large_permits(0);
     let upgrade = "GET /socket HTTP/1.1\r\nconnection: upgrade\r\nupgrade: websocket\r\n\r\n";
     assert!(client.answer_to(upgrade).await.starts_with("HTTP/1.1 101"));
     sleep(100 * SECOND).await;

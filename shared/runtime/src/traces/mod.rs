@@ -16,7 +16,7 @@ use opentelemetry_sdk::trace::{Sampler, SdkTracer, SdkTracerProvider};
 
 const HEADERS: [&str; 2] = ["traceparent", "tracestate"];
 const MAX_HEADER_BYTES: usize = 512;
-const FLUSH_PATIENCE: Duration = Duration::from_secs(2);
+const FLUSH_TIMEOUT: Duration = Duration::from_secs(2);
 
 static PROPAGATES: LazyLock<bool> = LazyLock::new(export::propagates);
 static EXPORTING: OnceLock<SdkTracerProvider> = OnceLock::new();
@@ -40,7 +40,7 @@ pub fn export_if_configured(service: &'static str) -> Result<(), ExporterBuildEr
 pub fn flush() {
     if let Some(provider) = EXPORTING.get() {
         // The exporter logs its own failures.
-        let _ = provider.shutdown_with_timeout(FLUSH_PATIENCE);
+        let _ = provider.shutdown_with_timeout(FLUSH_TIMEOUT);
     }
 }
 
