@@ -2,6 +2,9 @@
 
 #![expect(clippy::allow_attributes, clippy::large_enum_variant, reason = "generated code")]
 
+#[cfg(test)]
+mod drift;
+
 use std::fmt;
 use std::sync::LazyLock;
 
@@ -9,7 +12,7 @@ macro_rules! package {
     ($name:ident) => {
         pub mod $name {
             pub mod v1 {
-                include!(concat!(env!("OUT_DIR"), "/doorward.", stringify!($name), ".v1.rs"));
+                include!(concat!("../generated/doorward.", stringify!($name), ".v1.rs"));
             }
         }
     };
@@ -21,7 +24,7 @@ package!(session);
 package!(storage);
 
 pub mod envoy {
-    include!(concat!(env!("OUT_DIR"), "/envoy.service.auth.v3.rs"));
+    include!("../generated/envoy.service.auth.v3.rs");
 }
 
 pub use session::v1::{Identity, Session, Tokens};
