@@ -15,7 +15,7 @@ use futures_util::stream::BoxStream;
 use tonic::{Request, Response, Status};
 
 use crate::endings;
-use crate::refresh::Refreshers;
+use crate::refresh::{RefreshOptions, Refreshers, Unavailable};
 use crate::sessions::{EndReason, Sessions};
 use crate::store::{Kept, UserKey};
 use crate::store_watch::StoreWatch;
@@ -100,13 +100,16 @@ impl TokenRefresh for Api {
     }
 
     async fn refresh(&self, request: Request<RefreshRequest>) -> Answer<RefreshResponse> {
-        let RefreshRequest { session_id, force_at_generation, fresh_since_ms } =
+        let RefreshRequest { session_id, force_at_generation, fresh_since_ms, without_waiting } =
             self.admit(request).await?;
-        let session = self
-            .refreshers
-            .current(parse_id(&session_id)?, force_at_generation, fresh_since_ms)
-            .await;
-        Ok(Response::new(RefreshResponse { session: session.map_err(unavailable)? }))
+        let options = RefreshOptions { force_at_generation, fresh_since_ms, without_waiting };
+        let session = self.refreshers.current(parse_id(&session_id)?, options).await;
+        let session = session.map_err(|cause| match cause {
+            // Another replica would say the same, and UNAVAILABLE would have the caller try each.
+            Unavailable::Overdue if without_waiting => Status::aborted("the refresh has begun"),
+            cause => unavailable(cause),
+        })?;
+        Ok(Response::new(RefreshResponse { session }))
     }
 
     async fn validate(&self, request: Request<ValidateRequest>) -> Answer<ValidateResponse> {

@@ -14,7 +14,7 @@ const HEARTBEAT: Duration = Duration::from_millis(250);
 const MEMORY_INTERVAL: Duration = Duration::from_secs(15);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(100);
 /// Long enough to see the store come back, short enough that the caller tries another replica.
-const PATIENCE_WHILE_AWAY: Duration = Duration::from_millis(200);
+const TIMEOUT_WHILE_AWAY: Duration = Duration::from_millis(200);
 
 #[derive(Clone)]
 pub struct StoreWatch {
@@ -52,7 +52,7 @@ impl StoreWatch {
     pub async fn ensure_reachable(&self) -> StoreResult<()> {
         let mut is_away = self.is_away.clone();
         let came_back = timeout(
-            PATIENCE_WHILE_AWAY,
+            TIMEOUT_WHILE_AWAY,
             is_away.wait_for(|is_away| !is_away || !self.speaks_for_whole_store),
         )
         .await

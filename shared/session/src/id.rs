@@ -25,6 +25,12 @@ impl SessionId {
     pub fn low_byte(self) -> u8 {
         self.0.to_le_bytes()[0]
     }
+
+    /// A share of `whole` that differs from one session to the next, and is the same on every replica.
+    pub fn share_of(self, whole: u64) -> u64 {
+        let fraction = (self.0 >> u8::BITS) & 0xFFFF;
+        ((u128::from(whole) * fraction) >> 16) as u64
+    }
 }
 
 impl fmt::Display for SessionId {

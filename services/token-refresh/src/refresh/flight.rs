@@ -56,8 +56,8 @@ impl Flight {
         let deadline = Instant::now() + self.refresher.limits.wait;
         for pause in pauses() {
             // Taken before the lease, so that a queue for the provider holds no leases.
-            let place = timeout_at(deadline, self.refresher.provider_places.acquire()).await;
-            if place.is_err() || Instant::now() >= deadline {
+            let permit = timeout_at(deadline, self.refresher.provider_permits.acquire()).await;
+            if permit.is_err() || Instant::now() >= deadline {
                 break;
             }
             match self.claim().await? {
@@ -81,7 +81,7 @@ impl Flight {
                 }
                 Claim::Busy => {}
             }
-            drop(place);
+            drop(permit);
             sleep(pause).await;
         }
         Err(Unavailable::Overdue)

@@ -23,13 +23,13 @@ use crate::store::StoreError;
 
 const MAX_FLIGHTS: usize = 20_000;
 /// How long a request whose token still holds waits for a slow refresh.
-const PATIENCE_WHILE_VALID: Duration = Duration::from_secs(2);
+const WAIT_WHILE_VALID: Duration = Duration::from_secs(2);
 /// The pause after a refresh that failed without spending the token.
 const REST: Duration = Duration::from_secs(2);
 const PAUSE_BEFORE_FORCED_REFRESH_MS: u64 = 1000;
 
 /// Where a flight's outcome appears.
-type Landing = watch::Receiver<Option<Outcome>>;
+type PendingOutcome = watch::Receiver<Option<Outcome>>;
 
 /// A refresher for each provider, so that a slow one's queue holds up no other. The first also
 /// takes the sessions of a provider that the settings no longer have.
@@ -38,8 +38,16 @@ pub struct Refreshers(pub Vec<(String, Arc<Refresher>)>);
 pub struct Refresher {
     sessions: Arc<Sessions>,
     limits: RefreshLimits,
-    flights: Mutex<HashMap<(SessionId, u64), Landing>>,
-    provider_places: Semaphore,
+    flights: Mutex<HashMap<(SessionId, u64), PendingOutcome>>,
+    provider_permits: Semaphore,
+}
+
+/// As in `RefreshRequest`.
+#[derive(Clone, Copy, Default)]
+pub struct RefreshOptions {
+    pub force_at_generation: Option<u64>,
+    pub fresh_since_ms: Option<u64>,
+    pub without_waiting: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -88,34 +96,31 @@ impl Refreshers {
     pub async fn current(
         &self,
         id: SessionId,
-        force_at_generation: Option<u64>,
-        fresh_since_ms: Option<u64>,
+        options: RefreshOptions,
     ) -> Result<Option<Session>, Unavailable> {
         let Some((_, first)) = self.0.first() else { return Ok(None) };
-        let Some(live) = first.sessions.visit(id, fresh_since_ms.is_none()).await? else {
+        let Some(live) = first.sessions.visit(id, options.fresh_since_ms.is_none()).await? else {
             return Ok(None);
         };
         let own = self.0.iter().find(|(name, _)| name == live.record.provider_name());
-        let refresher = own.map_or(first, |(_, own)| own);
-        refresher.bring_up_to_date(live, force_at_generation, fresh_since_ms).await
+        own.map_or(first, |(_, own)| own).bring_up_to_date(live, options).await
     }
 }
 
 impl Refresher {
     pub fn new(sessions: Arc<Sessions>, limits: RefreshLimits) -> Arc<Self> {
-        let provider_places = Semaphore::new(limits.concurrency);
-        Arc::new(Self { sessions, limits, flights: Mutex::default(), provider_places })
+        let provider_permits = Semaphore::new(limits.concurrency);
+        Arc::new(Self { sessions, limits, flights: Mutex::default(), provider_permits })
     }
 
     async fn bring_up_to_date(
         self: &Arc<Self>,
         live: Live,
-        force_at_generation: Option<u64>,
-        fresh_since_ms: Option<u64>,
+        RefreshOptions { force_at_generation, fresh_since_ms, without_waiting }: RefreshOptions,
     ) -> Result<Option<Session>, Unavailable> {
         let sessions = &self.sessions;
         let (Some(due_at_ms), Some(tokens)) =
-            (sessions.refresh_due_at_ms(&live.record), &live.record.tokens)
+            (sessions.refresh_due_at_ms(&live), &live.record.tokens)
         else {
             return self.serve(live);
         };
@@ -137,12 +142,18 @@ impl Refresher {
                 tokens.issued_at_ms == issued_at_ms && tokens.refresh_token.is_none()
             })
         };
-        let mut flight = self.join(live.id, live.record.generation)?;
-        let outcome = match landing(&mut flight, PATIENCE_WHILE_VALID).await {
-            Outcome::Failed(Unavailable::Overdue) if !can_do_without() => {
-                landing(&mut flight, self.limits.wait).await
+        let outcome = match self.join(live.id, live.record.generation) {
+            Err(cause) => Outcome::Failed(cause),
+            // The refresh goes on, and a later request finds its result.
+            Ok(_) if without_waiting || (can_do_without() && self.has_backlog()) => {
+                Outcome::Failed(Unavailable::Overdue)
             }
-            outcome => outcome,
+            Ok(mut flight) => match outcome_within(&mut flight, WAIT_WHILE_VALID).await {
+                Outcome::Failed(Unavailable::Overdue) if !can_do_without() => {
+                    outcome_within(&mut flight, self.limits.wait).await
+                }
+                outcome => outcome,
+            },
         };
         match outcome {
             Outcome::Refreshed(live) if sessions.expiry(&live).is_some() => Ok(None),
@@ -176,7 +187,16 @@ impl Refresher {
         })
     }
 
-    fn join(self: &Arc<Self>, id: SessionId, generation: u64) -> Result<Landing, Unavailable> {
+    /// Whether refreshes are queueing for the provider.
+    fn has_backlog(&self) -> bool {
+        self.flights.lock().len() > self.limits.concurrency
+    }
+
+    fn join(
+        self: &Arc<Self>,
+        id: SessionId,
+        generation: u64,
+    ) -> Result<PendingOutcome, Unavailable> {
         let mut flights = self.flights.lock();
         if let Some(flight) = flights.get(&(id, generation)) {
             return Ok(flight.clone());
@@ -194,8 +214,7 @@ impl Refresher {
     }
 }
 
-async fn landing(flight: &mut Landing, patience: Duration) -> Outcome {
-    let landed =
-        timeout(patience, flight.wait_for(Option::is_some)).await.ok().and_then(Result::ok);
-    landed.and_then(|outcome| outcome.clone()).unwrap_or(Outcome::Failed(Unavailable::Overdue))
+async fn outcome_within(flight: &mut PendingOutcome, limit: Duration) -> Outcome {
+    let finished = timeout(limit, flight.wait_for(Option::is_some)).await.ok().and_then(Result::ok);
+    finished.and_then(|outcome| outcome.clone()).unwrap_or(Outcome::Failed(Unavailable::Overdue))
 }

@@ -130,7 +130,7 @@ impl Rig {
 
     async fn generation(&self) -> Option<u64> {
         self.replicas[0]
-            .current(self.id, None, None)
+            .current(self.id, RefreshOptions::default())
             .await
             .unwrap()
             .map(|session| session.generation)
@@ -142,9 +142,13 @@ impl Rig {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_token_is_refreshed_when_it_enters_the_skew_window_and_not_before() {
+async fn a_token_is_refreshed_at_its_own_time_in_the_last_fifth_before_the_skew_window() {
     let rig = Rig::usual().await;
-    assert_eq!(rig.pass(8 * MINUTE - Duration::from_millis(1)).generation().await, Some(1));
+    let jitter = Duration::from_millis(rig.id.share_of(96_000));
+    assert_eq!(
+        rig.pass(8 * MINUTE - jitter - Duration::from_millis(1)).generation().await,
+        Some(1)
+    );
     assert_eq!(rig.pass(Duration::from_millis(1)).generation().await, Some(2));
     assert_eq!((rig.generation().await, rig.calls()), (Some(2), 1));
 }
@@ -153,8 +157,10 @@ async fn a_token_is_refreshed_when_it_enters_the_skew_window_and_not_before() {
 async fn callers_on_two_replicas_share_one_refresh_however_slow() {
     let rig = Rig::usual().await;
     *rig.pass(10 * MINUTE).source.delay.lock() = Duration::from_secs(30);
-    let answers =
-        join_all((0..50).map(|number| rig.replicas[number % 2].current(rig.id, None, None))).await;
+    let answers = join_all(
+        (0..50).map(|number| rig.replicas[number % 2].current(rig.id, RefreshOptions::default())),
+    )
+    .await;
     assert!(answers.into_iter().all(|answer| answer.unwrap().unwrap().generation == 2));
     assert_eq!(rig.calls(), 1);
 }
@@ -165,6 +171,39 @@ async fn a_token_that_still_holds_is_served_while_a_slow_refresh_goes_on() {
     *rig.pass(9 * MINUTE).source.delay.lock() = Duration::from_secs(3);
     assert_eq!(rig.generation().await, Some(1));
     assert_eq!((rig.generation().await, rig.calls()), (Some(2), 1));
+}
+
+#[tokio::test(start_paused = true)]
+async fn behind_a_queue_for_the_provider_a_token_that_still_holds_does_not_wait() {
+    let rig = Rig::usual().await;
+    let mut ids = Vec::new();
+    for _ in 0..20 {
+        let id = SessionId::generate(1);
+        let tokens = tokens(&rig.sessions.clock, Some("token 0".into()));
+        rig.sessions.create(id, Identity::default(), Some(tokens), None).await.unwrap();
+        ids.push(id);
+    }
+    rig.pass(9 * MINUTE);
+    let generations = async || {
+        let ask = |id: &SessionId| rig.replicas[0].current(*id, RefreshOptions::default());
+        let answers = join_all(ids.iter().map(ask)).await.into_iter();
+        answers.map(|answer| answer.unwrap().unwrap().generation).collect::<Vec<_>>()
+    };
+    assert_eq!(generations().await, [[2; 4].as_slice(), &[1; 16]].concat());
+    sleep(Duration::from_secs(1)).await;
+    assert_eq!((generations().await, rig.calls()), (vec![2; 20], 20));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_caller_that_cannot_wait_gets_a_token_that_holds_and_begins_the_refresh() {
+    let at_once = RefreshOptions { without_waiting: true, ..RefreshOptions::default() };
+    for (minutes, expected) in [(9, Some(1)), (10, None)] {
+        let rig = Rig::usual().await;
+        let answer = rig.pass(minutes * MINUTE).replicas[0].current(rig.id, at_once).await;
+        assert_eq!(answer.ok().map(|session| session.unwrap().generation), expected);
+        sleep(Duration::from_secs(1)).await;
+        assert_eq!((rig.calls(), rig.generation().await), (1, Some(2)));
+    }
 }
 
 #[tokio::test(start_paused = true)]
@@ -205,7 +244,7 @@ async fn keep_serves_until_the_token_expires_and_recovers_with_the_provider() {
         (Some(1), Some(1), 1)
     );
     assert!(matches!(
-        rig.pass(MINUTE).replicas[1].current(rig.id, None, None).await,
+        rig.pass(MINUTE).replicas[1].current(rig.id, RefreshOptions::default()).await,
         Err(Unavailable::Provider)
     ));
 
@@ -224,8 +263,9 @@ async fn without_a_refresh_token_the_session_ends_with_the_access_token() {
 #[tokio::test(start_paused = true)]
 async fn a_forced_refresh_that_is_repeated_happens_once() {
     let rig = Rig::usual().await;
+    let forced = RefreshOptions { force_at_generation: Some(1), ..RefreshOptions::default() };
     for replica in &rig.replicas {
-        assert_eq!(replica.current(rig.id, Some(1), None).await.unwrap().unwrap().generation, 2);
+        assert_eq!(replica.current(rig.id, forced).await.unwrap().unwrap().generation, 2);
     }
     assert_eq!(rig.calls(), 1);
 }

@@ -11,7 +11,7 @@ use super::{MAX_REPLACED_SESSIONS, Sessions};
 use crate::store::{Entry, Kept, StoreError, StoreResult, UserKey, keep_trying};
 
 /// How long a logout waits for the revocation, which then goes on by itself.
-const REVOCATION_PATIENCE: Duration = Duration::from_secs(2);
+const REVOCATION_TIMEOUT: Duration = Duration::from_secs(2);
 /// Covers clocks that differ, and a snapshot made between the announcement and the removal.
 const RETENTION_MARGIN: Duration = Duration::from_secs(120);
 const END_BATCH: usize = 32;
@@ -155,7 +155,7 @@ impl Sessions {
             ended.iter().filter(|_| reason.revokes()).filter_map(revoke).collect::<Vec<_>>(),
         );
         if reason == EndReason::Logout {
-            let _ = tokio::time::timeout(REVOCATION_PATIENCE, revocations).await;
+            let _ = tokio::time::timeout(REVOCATION_TIMEOUT, revocations).await;
         }
         tell(Ok(record));
     }

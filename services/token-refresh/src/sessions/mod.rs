@@ -128,8 +128,8 @@ impl Sessions {
     }
 
     pub fn snapshot(&self, live: Live) -> Session {
+        let refresh_due_at_ms = self.refresh_due_at_ms(&live);
         let Live { id, record, last_active_at_ms } = live;
-        let refresh_due_at_ms = self.refresh_due_at_ms(&record);
         let token_expires_at_ms = record.tokens.as_ref().map(Tokens::served_until_ms);
         let trusted_until_ms = (last_active_at_ms + millis(self.lifetimes.trust()))
             .min(refresh_due_at_ms.unwrap_or(u64::MAX))
@@ -152,9 +152,13 @@ impl Sessions {
     }
 
     /// `None` if the session cannot be refreshed.
-    pub fn refresh_due_at_ms(&self, record: &SessionRecord) -> Option<u64> {
-        let tokens = record.tokens.as_ref().filter(|tokens| tokens.refresh_token.is_some())?;
-        let due_at_ms = self.lifetimes.refresh_due_at_ms(tokens.issued_at_ms, tokens.expires_at_ms);
+    pub fn refresh_due_at_ms(&self, live: &Live) -> Option<u64> {
+        let tokens = live.record.tokens.as_ref().filter(|tokens| tokens.refresh_token.is_some())?;
+        let due_at_ms = self.lifetimes.jittered_refresh_at_ms(
+            live.id,
+            tokens.issued_at_ms,
+            tokens.expires_at_ms,
+        );
         Some(tokens.pending_claims.map_or(due_at_ms, |pending| pending.retry_at_ms.min(due_at_ms)))
     }
 

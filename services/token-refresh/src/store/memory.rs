@@ -264,10 +264,10 @@ impl Store for MemoryStore {
         Ok(self.endings.borrow().back().map(|ending| ending.cursor).unwrap_or_default())
     }
 
-    async fn await_ending(&self, cursor: Cursor, patience: Duration) -> StoreResult<()> {
+    async fn await_ending(&self, cursor: Cursor, max_wait: Duration) -> StoreResult<()> {
         let mut log = self.endings.subscribe();
         let _ = timeout(
-            patience,
+            max_wait,
             log.wait_for(|log| log.back().is_some_and(|ending| ending.cursor > cursor)),
         )
         .await;

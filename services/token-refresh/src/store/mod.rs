@@ -72,8 +72,8 @@ pub trait Store: Send + Sync {
     async fn announce(&self, id: SessionId, now_ms: u64, retention: Duration) -> StoreResult<()>;
     async fn endings_after(&self, cursor: Cursor, limit: usize) -> StoreResult<Vec<Ending>>;
     async fn latest_ending(&self) -> StoreResult<Cursor>;
-    /// Returns when the log has passed `cursor`, or after `patience`.
-    async fn await_ending(&self, cursor: Cursor, patience: Duration) -> StoreResult<()>;
+    /// Returns when the log has passed `cursor`, or after `max_wait`.
+    async fn await_ending(&self, cursor: Cursor, max_wait: Duration) -> StoreResult<()>;
 
     /// Of the server that is nearest to its limit. `None` if the store does not tell.
     async fn memory(&self) -> StoreResult<Option<Memory>> {

@@ -17,7 +17,7 @@ use tokio::time::{sleep, timeout};
 use self::redis::Redis;
 use self::replica::Replica;
 use self::world::{Faults, World};
-use super::{RefreshLimits, Refresher, Refreshers};
+use super::{RefreshLimits, RefreshOptions, Refresher, Refreshers};
 use crate::sessions::EndReason;
 
 const LEASE: Duration = Duration::from_secs(1);
@@ -118,7 +118,9 @@ async fn play(world: &Arc<World>) {
 /// Whether the session lives, if the replica can tell.
 async fn refresh(world: &World, replica: &Arc<Refreshers>) -> Option<bool> {
     let had_ended = world.has_ended();
-    let session = replica.current(world.id, world.generation(), None).await.ok()?;
+    let options =
+        RefreshOptions { force_at_generation: world.generation(), ..RefreshOptions::default() };
+    let session = replica.current(world.id, options).await.ok()?;
     match session {
         Some(_) if had_ended => world.fail("an ended session was served".into()),
         Some(_) => {}

@@ -26,7 +26,7 @@ use super::{
     StoreResult, UserKey,
 };
 
-const REPLICA_PATIENCE_MS: u64 = 400;
+const REPLICA_TIMEOUT_MS: u64 = 400;
 
 static SESSION: Script =
     Script::new(concat!(include_str!("replicas.lua"), include_str!("session.lua")));
@@ -228,9 +228,9 @@ impl Store for RedisStore {
         last.first().map_or(Ok(Cursor::default()), |(cursor, _)| cursor.parse())
     }
 
-    async fn await_ending(&self, cursor: Cursor, patience: Duration) -> StoreResult<()> {
+    async fn await_ending(&self, cursor: Cursor, max_wait: Duration) -> StoreResult<()> {
         let mut read = cmd("XREAD");
-        read.arg("COUNT").arg(1).arg("BLOCK").arg(millis(patience)).arg("STREAMS");
+        read.arg("COUNT").arg(1).arg("BLOCK").arg(millis(max_wait)).arg("STREAMS");
         let read = &*read.arg(keys::ENDINGS).arg(cursor.to_string());
         self.link
             .run_in(
@@ -253,7 +253,7 @@ impl Store for RedisStore {
 /// Some managed services show replicas, have no `WAIT`, and answer for durability themselves.
 async fn replicas_confirm(redis: &mut Connection, key: &str, count: u32) -> RedisResult<bool> {
     static WARNING: Once = Once::new();
-    let wait = cmd("WAIT").arg(count).arg(REPLICA_PATIENCE_MS).take();
+    let wait = cmd("WAIT").arg(count).arg(REPLICA_TIMEOUT_MS).take();
     match redis.query_beside(key, &wait).await {
         Err(error) if commands::is_withheld(&error) => {
             WARNING.call_once(|| tracing::warn!("Redis {}", commands::WITHOUT_WAIT));

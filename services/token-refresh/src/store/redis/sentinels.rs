@@ -19,8 +19,8 @@ use super::connection::Connection;
 use crate::store::{StoreError, StoreResult};
 
 const POLL: Duration = Duration::from_millis(200);
-const PATIENCE: Duration = Duration::from_millis(400);
-const RECOVERY_PATIENCE: Duration = Duration::from_secs(3);
+const TIMEOUT: Duration = Duration::from_millis(400);
+const RECOVERY_TIMEOUT: Duration = Duration::from_secs(3);
 /// By these states the new primary is promoted and named. Before them, either may end up as primary.
 const SETTLED_STATES: [&str; 2] = ["reconf_slaves", "update_config"];
 
@@ -169,14 +169,14 @@ impl Sentinel {
                 cmd("PING").exec_async(&mut connection).await.ok().map(|()| connection)
             };
             self.recovery = Some((
-                tokio::spawn(async { timeout(RECOVERY_PATIENCE, probe).await.ok().flatten() }),
+                tokio::spawn(async { timeout(RECOVERY_TIMEOUT, probe).await.ok().flatten() }),
                 failure.clone(),
             ));
         })
     }
 
     async fn view(&mut self, master: &str, credentials: &RedisCredentials) -> StoreResult<View> {
-        let answer = timeout(PATIENCE, self.query(master, credentials)).await;
+        let answer = timeout(TIMEOUT, self.query(master, credentials)).await;
         let (fields, primary) = answer
             .map_err(|_| StoreError("a sentinel did not answer in time".into()))?
             .map_err(|error| match error.code() {
