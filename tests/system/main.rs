@@ -6,6 +6,7 @@
 #![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
 
 mod admission;
+mod admission_cache;
 mod app_headers;
 mod app_paths;
 mod audit;

@@ -60,6 +60,24 @@ async fn a_backlog_is_shed_with_503_and_leaves_room_for_fresh_cookies() {
 }
 
 #[tokio::test]
+async fn a_backlog_keeps_no_session_out_whose_token_holds_though_the_edge_has_no_snapshot_of_it() {
+    let setup = Setup::usual().token_seconds(1).set("Services.MaxConcurrentRequests", 8);
+    let mut stack = setup.set("Session.MaxCookieBytes", 200).start().await;
+    let expired = expired_session(&stack).await;
+    let holding = stack.signed_in("editor").await;
+    stack.add_replica("login-edge").await;
+    stack.provider.faults(json!({"refresh": {"hold": true}})).await;
+
+    let (reply, _, waiting) =
+        select_all((0..5).map(|_| Box::pin(async { expired.at(1).me().await }))).await;
+    reply.assert_unavailable();
+    assert_eq!(holding.at(1).me().await.status, 200);
+    assert_eq!(stack.metric(&stack.edges[1], &["doorward_requests_shed_total"]).await, 2.0);
+    stack.provider.heal().await;
+    assert!(join_all(waiting).await.iter().all(|reply| reply.status == 200));
+}
+
+#[tokio::test]
 async fn every_service_sheds_past_its_own_limit() {
     for (limited, reason) in [("pages", "\"overload"), ("token-refresh", "grpc_overload")] {
         let mut stack = Setup::usual().token_seconds(1).start().await;

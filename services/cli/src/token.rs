@@ -3,7 +3,7 @@ use std::io::Write;
 use anyhow::{Context, anyhow, ensure};
 use clap::Subcommand;
 use doorward_config::{GuardSettings, IdentityTokenSettings, Reader, Site};
-use doorward_login_edge::{Holder, IdentityTokens};
+use doorward_login_edge::{IdentityTokens, Principal};
 use doorward_proto::Identity;
 use doorward_session::Clock;
 use serde_json::{Value, json};
@@ -69,7 +69,7 @@ pub fn run(command: TokenCommand) -> anyhow::Result<()> {
             let identity =
                 Identity { subject, roles, features, claims_json: claims, ..Identity::default() };
             tokens
-                .issue(&settings, &audience, Holder::Named(&identity), None)
+                .issue(&settings, &audience, Principal::Named(&identity), None)
                 .map_err(|_| anyhow!("the key cannot sign"))?
         }
         TokenCommand::Verify { token, audience, folders } => {

@@ -13,8 +13,8 @@ use prost::Message;
 
 use crate::cache::{Digest, TOKEN_CACHE_BYTES, bounded, digest_of_parts};
 use crate::providers::Providers;
-use crate::recent::Recent;
 use crate::token_refresh::TokenRefresh;
+use crate::ttl_cache::TtlCache;
 
 /// How long a revoked opaque token can still be admitted.
 const BEARER_LIFE: Duration = Duration::from_secs(30);
@@ -23,33 +23,33 @@ const ACCESS_TOKEN_LIFE: Duration = Duration::from_secs(10 * 60);
 
 /// Whose tokens count, and for which audiences.
 #[derive(Clone, Copy)]
-pub struct Accepted<'a> {
+pub struct TokenRequirements<'a> {
     /// None at all stands for the default provider.
     pub providers: &'a [String],
     /// None at all stands for each provider's `Audiences`.
     pub audiences: &'a [String],
 }
 
-pub struct Bearers {
+pub struct BearerCache {
     token_refresh: TokenRefresh,
     /// By the digest of the token and what it was checked for.
-    valid: Recent<Arc<ValidToken>>,
+    valid: TtlCache<Digest, Arc<ValidToken>>,
     clock: Clock,
 }
 
 /// The provider's tokens, for routes that pass one on. They are never in the cookie.
-pub struct AccessTokens {
+pub struct AccessTokenCache {
     token_refresh: TokenRefresh,
     /// By session and generation.
     known: Cache<(String, u64), Arc<GetAccessTokensResponse>>,
 }
 
-impl Bearers {
+impl BearerCache {
     pub fn new(token_refresh: TokenRefresh, clock: Clock) -> Self {
-        Self { token_refresh, valid: Recent::new(BEARER_CACHE_BYTES, BEARER_LIFE), clock }
+        Self { token_refresh, valid: TtlCache::new(BEARER_CACHE_BYTES, BEARER_LIFE), clock }
     }
 
-    pub fn known(&self, token: &str, accepted: Accepted<'_>) -> Option<Arc<ValidToken>> {
+    pub fn known(&self, token: &str, accepted: TokenRequirements<'_>) -> Option<Arc<ValidToken>> {
         let valid = self.valid.get(&accepted.key_of(token), Instant::now());
         valid.filter(|valid| self.clock.now_ms() < valid.expires_at_ms)
     }
@@ -58,7 +58,7 @@ impl Bearers {
         &self,
         providers: &Providers,
         token: &str,
-        accepted: Accepted<'_>,
+        accepted: TokenRequirements<'_>,
     ) -> Result<Arc<ValidToken>, Problem> {
         if let Some(valid) = self.known(token, accepted) {
             return Ok(valid);
@@ -91,12 +91,12 @@ impl Bearers {
         token: &str,
         audiences: &[String],
     ) -> Result<ValidToken, Problem> {
-        let _place = self.token_refresh.place_at(provider)?;
+        let _permit = self.token_refresh.permit_for(provider)?;
         validate_bearer_at(&self.token_refresh.replicas, provider, token, audiences).await
     }
 }
 
-impl Accepted<'_> {
+impl TokenRequirements<'_> {
     /// A token that is good for one rule must not be taken as good for another.
     fn key_of(self, token: &str) -> Digest {
         let providers = self.providers.iter().map(String::as_str).chain([""]);
@@ -104,7 +104,7 @@ impl Accepted<'_> {
     }
 }
 
-impl AccessTokens {
+impl AccessTokenCache {
     pub fn new(token_refresh: TokenRefresh) -> Self {
         Self {
             token_refresh,

@@ -14,9 +14,9 @@ const MARGIN_MS: u64 = 60_000;
 pub struct EndedSessions(RwLock<State>);
 
 #[derive(Debug, PartialEq)]
-pub enum Standing {
+pub enum Liveness {
     Ended,
-    NotEnded,
+    Live,
     /// The ending, if there was one, may have been missed or forgotten.
     Unknown,
 }
@@ -35,15 +35,15 @@ impl EndedSessions {
         self.0.read().ids.contains(&id)
     }
 
-    /// The standing of a session that was known to be live at `live_at_ms`.
-    pub fn standing(&self, id: SessionId, live_at_ms: u64) -> Standing {
+    /// For a session that was known to be live at `live_at_ms`.
+    pub fn liveness(&self, id: SessionId, live_at_ms: u64) -> Liveness {
         let state = self.0.read();
         if state.ids.contains(&id) {
-            Standing::Ended
+            Liveness::Ended
         } else if state.caught_up && live_at_ms > state.horizon_ms + MARGIN_MS {
-            Standing::NotEnded
+            Liveness::Live
         } else {
-            Standing::Unknown
+            Liveness::Unknown
         }
     }
 
@@ -86,9 +86,9 @@ mod tests {
     fn nothing_is_vouched_for_before_catching_up() {
         let (ended, id) = (EndedSessions::default(), SessionId::generate(1));
         ended.advance(0, false);
-        assert_eq!(ended.standing(id, NOON), Standing::Unknown);
+        assert_eq!(ended.liveness(id, NOON), Liveness::Unknown);
         ended.advance(0, true);
-        assert_eq!(ended.standing(id, NOON), Standing::NotEnded);
+        assert_eq!(ended.liveness(id, NOON), Liveness::Live);
     }
 
     #[test]
@@ -96,9 +96,9 @@ mod tests {
         let (ended, id) = (EndedSessions::default(), SessionId::generate(1));
         ended.add(id, NOON);
         ended.advance(NOON, true);
-        assert_eq!(ended.standing(id, NOON - 1), Standing::Ended);
+        assert_eq!(ended.liveness(id, NOON - 1), Liveness::Ended);
         ended.advance(NOON + 1, true);
-        assert_eq!(ended.standing(id, NOON + MARGIN_MS), Standing::Unknown);
+        assert_eq!(ended.liveness(id, NOON + MARGIN_MS), Liveness::Unknown);
     }
 
     #[test]
@@ -110,6 +110,6 @@ mod tests {
             ended.add(format!("{number:032x}").parse().unwrap(), NOON + 1);
         }
         assert_eq!(ended.0.read().ids.len(), CAPACITY);
-        assert_eq!(ended.standing(first, NOON - 1), Standing::Unknown);
+        assert_eq!(ended.liveness(first, NOON - 1), Liveness::Unknown);
     }
 }

@@ -49,9 +49,9 @@ impl Follower {
     async fn read_stream(&mut self) -> Result<(), Status> {
         let mut stream =
             self.token_refresh.watch_ended(self.cursor.as_deref(), FIRST_BATCH).await?;
-        let mut patience = FIRST_BATCH;
+        let mut max_wait = FIRST_BATCH;
         let silent = |_| Status::deadline_exceeded("token-refresh has gone silent");
-        while let Some(batch) = timeout(patience, stream.message()).await.map_err(silent)?? {
+        while let Some(batch) = timeout(max_wait, stream.message()).await.map_err(silent)?? {
             let ended = &self.edge.resolver.ended;
             for ending in &batch.ended {
                 let id = ending
@@ -63,7 +63,7 @@ impl Follower {
             ended.advance(batch.horizon_ms, batch.caught_up);
             self.cursor = Some(batch.cursor);
             if batch.caught_up {
-                patience = SILENCE;
+                max_wait = SILENCE;
                 self.readiness.set();
                 metrics::gauge!("doorward_ended_stream_up").set(1);
                 if std::mem::take(&mut self.failures) >= 2 {

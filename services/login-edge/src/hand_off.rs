@@ -22,7 +22,7 @@ use doorward_web::{Params, Problem};
 use url::Url;
 
 use crate::Edge;
-use crate::origins::{is_internal, is_named_by_rule};
+use crate::origins::is_internal;
 
 pub const ROUTE: &str = "hand-off";
 pub const OFFER: &str = "offer";
@@ -54,7 +54,7 @@ impl Edge {
     /// Only to a configured origin that some rule guards. Any other would get a session that it has no use for.
     pub(crate) fn may_hand_off(&self, guard: &GuardSettings, to: &Url) -> bool {
         self.is_known_origin(guard, to)
-            && (is_named_by_rule(guard, to.host_str().unwrap_or_default())
+            && (guard.routes.has_rule_for_host(to.host_str().unwrap_or_default())
                 || guard.routes.iter().any(|route| route.host().is_none()))
     }
 

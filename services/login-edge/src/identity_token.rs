@@ -1,11 +1,11 @@
 //! The identity token: a short-lived JWT that tells an app, and the APIs behind it, who is asking.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use doorward_config::{IdentityTokenSettings, Site};
-use doorward_proto::refresh::v1::ValidToken;
-use doorward_proto::{Identity, Session};
-use doorward_session::{Clock, SessionId};
+use doorward_proto::Identity;
+use doorward_session::Clock;
 use doorward_web::Problem;
 use jsonwebtoken::Validation;
 use moka::sync::Cache;
@@ -13,7 +13,8 @@ use serde_json::{Map, Value, json};
 
 use crate::cache::{Digest, TOKEN_CACHE_BYTES, bounded, digest_of};
 use crate::cookies::xsrf_token;
-use crate::guard::roles_that_fit;
+use crate::principal::Principal;
+use crate::roles::roles_that_fit;
 
 /// Of claims, so that the token fits a header of 8 KiB.
 const MAX_PAYLOAD_BYTES: usize = 5000;
@@ -29,74 +30,26 @@ pub type Claims = Map<String, Value>;
 pub struct IdentityTokens {
     issuer: String,
     clock: Clock,
-    /// With the time at which half of its life is over.
-    signed: Cache<Digest, (String, u64)>,
+    signed: Cache<Digest, SignedToken>,
 }
 
-#[derive(Clone, Copy)]
-pub enum Holder<'a> {
-    Session(&'a Session),
-    Machine(&'a str, &'a ValidToken),
-    /// Made up at the command line.
-    Named(&'a Identity),
-    Relayed(&'a Relayed),
-}
-
-/// Someone for whom a guarded service calls another, with the identity token that it was given.
-pub struct Relayed {
-    pub identity: Identity,
-    pub session_id: Option<SessionId>,
-    /// The audience of that token.
-    pub caller: String,
-    /// That token's expiry. Otherwise two services could keep each other's tokens alive.
-    pub ends_at_ms: u64,
+#[derive(Clone)]
+pub(crate) struct SignedToken {
+    pub text: Arc<str>,
+    /// Half of its life is over then.
+    pub renew_at_ms: u64,
 }
 
 #[derive(Debug, thiserror::Error)]
 #[error("the identity token {0}")]
 pub struct InvalidIdentityToken(pub &'static str);
 
-impl<'a> Holder<'a> {
-    /// Nothing that is derived from it may last longer.
-    pub(crate) fn ends_at_ms(self) -> u64 {
-        match self {
-            Self::Session(session) => session.absolute_expires_at_ms,
-            Self::Machine(_, token) => token.expires_at_ms,
-            Self::Named(_) => u64::MAX,
-            Self::Relayed(relayed) => relayed.ends_at_ms,
-        }
-    }
-
-    pub(crate) fn identity(self) -> &'a Identity {
-        match self {
-            Self::Session(session) => session.identity(),
-            Self::Machine(_, token) => token.identity(),
-            Self::Named(identity) => identity,
-            Self::Relayed(relayed) => &relayed.identity,
-        }
-    }
-
-    pub(crate) fn session_id(self) -> Option<SessionId> {
-        match self {
-            Self::Session(session) => session.id.parse().ok(),
-            Self::Relayed(relayed) => relayed.session_id,
-            Self::Machine(..) | Self::Named(_) => None,
-        }
-    }
-
-    /// The service that calls for them, if one does.
-    pub(crate) fn caller(self) -> Option<&'a str> {
-        if let Self::Relayed(relayed) = self { Some(&relayed.caller) } else { None }
-    }
-}
-
 impl IdentityTokens {
     pub fn new(site: &Site, clock: Clock) -> Self {
-        let signed = bounded(
-            TOKEN_CACHE_BYTES,
-            Duration::from_secs(30 * 60),
-            |(token, _): &(String, u64)| token.len(),
-        );
+        let signed =
+            bounded(TOKEN_CACHE_BYTES, Duration::from_secs(30 * 60), |token: &SignedToken| {
+                token.text.len()
+            });
         Self { issuer: site.public_url.origin().ascii_serialization(), clock, signed }
     }
 
@@ -109,10 +62,10 @@ impl IdentityTokens {
         &self,
         settings: &IdentityTokenSettings,
         audience: &str,
-        holder: Holder<'_>,
-    ) -> Result<String, Problem> {
-        let source = match holder {
-            Holder::Session(session) => format!("{} {}", session.id, session.generation),
+        principal: Principal<'_>,
+    ) -> Result<SignedToken, Problem> {
+        let source = match principal {
+            Principal::Session(session) => format!("{} {}", session.id, session.generation),
             other => {
                 let Identity { roles, claims_json, .. } = other.identity();
                 let origin = (other.session_id().map(|id| id.to_string()), other.caller());
@@ -121,14 +74,14 @@ impl IdentityTokens {
         };
         let parts = format!("{:?}\n{source}\n{audience}", settings.keys[0].header.kid);
         let (key, now) = (digest_of(parts.as_bytes()), self.now());
-        if let Some((token, _)) = self.signed.get(&key).filter(|(_, renew_at)| now < *renew_at) {
+        if let Some(token) = self.signed.get(&key).filter(|token| now * 1000 < token.renew_at_ms) {
             return Ok(token);
         }
-        let token = self.issue(settings, audience, holder, None)?;
-        self.signed.insert(
-            key,
-            (token.clone(), now + settings.lifetime.min(settings.max_age).as_secs() / 2),
-        );
+        let token = SignedToken {
+            text: self.issue(settings, audience, principal, None)?.into(),
+            renew_at_ms: (now + settings.lifetime.min(settings.max_age).as_secs() / 2) * 1000,
+        };
+        self.signed.insert(key, token.clone());
         Ok(token)
     }
 
@@ -137,21 +90,22 @@ impl IdentityTokens {
         &self,
         settings: &IdentityTokenSettings,
         audience: &str,
-        holder: Holder<'_>,
+        principal: Principal<'_>,
         ends_at: Option<u64>,
     ) -> Result<String, Problem> {
-        let (identity, now) = (holder.identity(), self.now());
-        let session = if let Holder::Session(session) = holder { Some(session) } else { None };
+        let (identity, now) = (principal.identity(), self.now());
+        let session =
+            if let Principal::Session(session) = principal { Some(session) } else { None };
         let ends_at =
-            ends_at.unwrap_or(now + settings.max_age.as_secs()).min(holder.ends_at_ms() / 1000);
+            ends_at.unwrap_or(now + settings.max_age.as_secs()).min(principal.ends_at_ms() / 1000);
         let roles = roles_that_fit(identity, &settings.policies, MAX_PAYLOAD_BYTES / 2);
         let own = json!({
             "iss": self.issuer, "aud": audience, "sub": identity.subject, "iat": now, "exp": ends_at.min(now + settings.lifetime.as_secs()), "old": ends_at,
             "roles": roles, "truncated": (roles.len() < identity.roles.len()).then_some(true),
             "features": identity.features,
-            "sid": holder.session_id().map(|id| id.to_string()), "xsrf": session.map(xsrf_token),
+            "sid": principal.session_id().map(|id| id.to_string()), "xsrf": session.map(xsrf_token),
             PROVIDER_CLAIM: Some(&identity.provider).filter(|_| !identity.is_of_default_provider()),
-            "act": holder.caller().map(|caller| json!({"sub": caller})),
+            "act": principal.caller().map(|caller| json!({"sub": caller})),
         });
         let mut claims: Claims = serde_json::from_str(&identity.claims_json).unwrap_or_default();
         claims.retain(|name, _| !NOT_CARRIED_OVER.contains(&name.as_str()));

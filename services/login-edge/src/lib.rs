@@ -12,14 +12,16 @@ mod hand_off;
 mod identity_token;
 mod kept_address;
 mod origins;
+mod principal;
 #[cfg(any(test, fuzzing))]
 pub mod properties;
 mod providers;
-mod recent;
 mod resolver;
 mod return_address;
+mod roles;
 mod routes;
 mod token_refresh;
+mod ttl_cache;
 
 use std::sync::Arc;
 
@@ -35,11 +37,13 @@ use doorward_session::Clock;
 use tokio::net::TcpListener;
 use url::Url;
 
-pub use identity_token::{Holder, IdentityTokens, Relayed};
+pub use identity_token::IdentityTokens;
+pub use principal::{Principal, Principal as Holder, Relayed};
 
 use crate::api::Api;
 use crate::cookies::Cookies;
-use crate::credentials_cache::{AccessTokens, Bearers};
+use crate::credentials_cache::{AccessTokenCache, BearerCache};
+use crate::guard::AdmissionCache;
 use crate::providers::Providers;
 use crate::resolver::Resolver;
 use crate::token_refresh::TokenRefresh;
@@ -60,8 +64,9 @@ pub struct Routers {
 
 struct Edge {
     guard: Live<GuardSettings>,
-    bearers: Bearers,
-    access_tokens: AccessTokens,
+    admissions: AdmissionCache,
+    bearers: BearerCache,
+    access_tokens: AccessTokenCache,
     identity_tokens: IdentityTokens,
     site: Site,
     prefix: PathPrefix,
@@ -113,8 +118,9 @@ pub fn start(
             clock.clone(),
         ),
         guard: settings.guard,
-        bearers: Bearers::new(token_refresh.clone(), clock.clone()),
-        access_tokens: AccessTokens::new(token_refresh.clone()),
+        admissions: AdmissionCache::default(),
+        bearers: BearerCache::new(token_refresh.clone(), clock.clone()),
+        access_tokens: AccessTokenCache::new(token_refresh.clone()),
         identity_tokens: IdentityTokens::new(&settings.site, clock.clone()),
         site: settings.site,
         prefix: settings.path_prefix,

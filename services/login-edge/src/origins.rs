@@ -27,7 +27,7 @@ impl Edge {
         let fitting: Vec<Url> = fitting.filter_map(with_name).collect();
         let with_port = fitting.iter().find(|origin| origin.authority().eq_ignore_ascii_case(host));
         let of_rule =
-            || is_named_by_rule(guard, &name).then(|| with_name(&self.site.public_url))?;
+            || guard.routes.has_rule_for_host(&name).then(|| with_name(&self.site.public_url))?;
         with_port.or(fitting.first()).cloned().or_else(of_rule)
     }
 
@@ -56,10 +56,6 @@ impl Edge {
         url.host() == self.site.public_url.host()
             || self.cookies.domain().zip(url.host_str()).is_some_and(is_in_domain)
     }
-}
-
-pub fn is_named_by_rule(guard: &GuardSettings, name: &str) -> bool {
-    guard.routes.iter().any(|route| route.host().is_some_and(|own| host_matches(own, name)))
 }
 
 /// An address, or a name that only a cluster or a machine knows.

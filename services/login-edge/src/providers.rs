@@ -1,4 +1,4 @@
-//! The providers that people sign in at. Each has its own places, so that a slow one holds up no other.
+//! The providers that people sign in at. Each has its own permits, so that a slow one holds up no other.
 
 use axum::http::StatusCode;
 use doorward_config::{OidcSettings, PathPrefix, ProviderName};
@@ -15,7 +15,7 @@ pub struct Providers(Vec<KnownProvider>);
 
 pub struct KnownProvider {
     pub client: Provider,
-    pub login_places: Semaphore,
+    pub login_permits: Semaphore,
     /// For a further provider whose `CallbackPath` is another's too.
     own_callback: Option<String>,
 }
@@ -32,7 +32,7 @@ impl Providers {
             let must_name_itself = !settings.name.is_default() && sharers.count() > 1;
             Ok(KnownProvider {
                 client: Provider::new(settings.clone(), clock.clone())?,
-                login_places: Semaphore::new(MAX_CONCURRENT_LOGINS),
+                login_permits: Semaphore::new(MAX_CONCURRENT_LOGINS),
                 own_callback: must_name_itself.then(|| prefix.own_callback(settings.name.as_str())),
             })
         };

@@ -14,17 +14,20 @@ use tonic::{Status, Streaming};
 
 use crate::providers::Providers;
 
+/// Short, since such a call holds none of the permits that leave room for other requests.
+const LOOK_UP_TIMEOUT: Duration = Duration::from_secs(2);
+
 #[derive(Clone)]
 pub struct TokenRefresh {
     pub replicas: Replicas,
-    places: Arc<[Places]>,
+    permits: Arc<[Permits]>,
 }
 
 /// One provider's even share, so that a slow provider leaves room for requests that need no call and
 /// for the other providers' users.
-struct Places {
+struct Permits {
     provider: String,
-    /// Of half of the edge's places.
+    /// Of half of the edge's permits.
     for_refreshes: Semaphore,
     /// Of a quarter. They are apart, so that made-up tokens and callbacks hold up no refresh.
     for_anyone: Semaphore,
@@ -40,21 +43,21 @@ impl TokenRefresh {
         let share = |part: usize| {
             Semaphore::new((limits.max_concurrent_requests / part / names.len()).max(1))
         };
-        let places_of = |name: &&str| Places {
+        let permits_of = |name: &&str| Permits {
             provider: (*name).into(),
             for_refreshes: share(2),
             for_anyone: share(4),
         };
-        Self { replicas, places: names.iter().map(places_of).collect() }
+        Self { replicas, permits: names.iter().map(permits_of).collect() }
     }
 
     /// For a request that anyone can make wait for this provider. A lone provider has no other to leave room for.
-    pub fn place_at(&self, provider: &str) -> Result<Option<SemaphorePermit<'_>>, Status> {
-        (self.places.len() > 1).then(|| take(&self.places_of(provider).for_anyone)).transpose()
+    pub fn permit_for(&self, provider: &str) -> Result<Option<SemaphorePermit<'_>>, Status> {
+        (self.permits.len() > 1).then(|| take(&self.permits_of(provider).for_anyone)).transpose()
     }
 
-    fn places_of(&self, provider: &str) -> &Places {
-        self.places.iter().find(|places| places.provider == provider).unwrap_or(&self.places[0])
+    fn permits_of(&self, provider: &str) -> &Permits {
+        self.permits.iter().find(|permits| permits.provider == provider).unwrap_or(&self.permits[0])
     }
 
     pub fn in_own_turn(&self) -> Self {
@@ -82,15 +85,24 @@ impl TokenRefresh {
         id: SessionId,
         force_at_generation: Option<u64>,
     ) -> Result<Option<Session>, Status> {
-        self.ask_about(
-            provider,
-            &RefreshRequest {
-                session_id: id.to_string(),
-                force_at_generation,
-                fresh_since_ms: None,
-            },
-        )
-        .await
+        let _permit = take(&self.permits_of(provider).for_refreshes)?;
+        self.ask(RefreshRequest { force_at_generation, ..about(id) }, SLOW_CALL).await
+    }
+
+    /// The same for a caller with no snapshot to fall back on. When no more requests may wait, the
+    /// session's token may still hold, and only token-refresh can tell.
+    pub async fn refresh_or_look_up(
+        &self,
+        provider: &str,
+        id: SessionId,
+    ) -> Result<Option<Session>, Status> {
+        match take(&self.permits_of(provider).for_refreshes) {
+            Ok(_permit) => self.ask(about(id), SLOW_CALL).await,
+            Err(backlog) => {
+                let request = RefreshRequest { without_waiting: true, ..about(id) };
+                self.ask(request, LOOK_UP_TIMEOUT).await.map_err(|_| backlog)
+            }
+        }
     }
 
     /// The session with claims no older than `since_ms`. This is not the user's activity.
@@ -100,25 +112,17 @@ impl TokenRefresh {
         id: SessionId,
         since_ms: u64,
     ) -> Result<Option<Session>, Status> {
-        self.ask_about(
-            provider,
-            &RefreshRequest {
-                session_id: id.to_string(),
-                force_at_generation: None,
-                fresh_since_ms: Some(since_ms),
-            },
-        )
-        .await
+        let _permit = take(&self.permits_of(provider).for_refreshes)?;
+        self.ask(RefreshRequest { fresh_since_ms: Some(since_ms), ..about(id) }, SLOW_CALL).await
     }
 
-    async fn ask_about(
+    async fn ask(
         &self,
-        provider: &str,
-        request: &RefreshRequest,
+        request: RefreshRequest,
+        deadline: Duration,
     ) -> Result<Option<Session>, Status> {
-        let _place = take(&self.places_of(provider).for_refreshes)?;
         let call = |connection| async { Client::new(connection).refresh(request.clone()).await };
-        Ok(self.replicas.call(SLOW_CALL, call).await?.session)
+        Ok(self.replicas.call(deadline, call).await?.session)
     }
 
     pub async fn log_out(
@@ -186,8 +190,12 @@ pub fn code_digest(code: &str) -> Vec<u8> {
     crate::cache::digest_of(code.as_bytes()).into()
 }
 
-fn take(places: &Semaphore) -> Result<SemaphorePermit<'_>, Status> {
-    places.try_acquire().map_err(|_| {
+fn about(id: SessionId) -> RefreshRequest {
+    RefreshRequest { session_id: id.to_string(), ..RefreshRequest::default() }
+}
+
+fn take(permits: &Semaphore) -> Result<SemaphorePermit<'_>, Status> {
+    permits.try_acquire().map_err(|_| {
         metrics::counter!("doorward_requests_shed_total", "reason" => "refresh_backlog")
             .increment(1);
         Status::unavailable("too many requests are waiting for token-refresh")

@@ -20,7 +20,7 @@ use doorward_session::{KeyRing, OpenError, Purpose};
 use prost::Message;
 
 pub use jar::Jar;
-pub use session::Presented;
+pub use session::DecodedCookie;
 pub use xsrf::xsrf_token;
 
 use self::names::Names;

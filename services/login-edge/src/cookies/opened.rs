@@ -5,14 +5,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
-use aws_lc_rs::constant_time::verify_slices_are_equal;
+use constant_time_eq::constant_time_eq;
 use doorward_session::KeyRing;
 
-use super::Presented;
-use crate::recent::Recent;
+use super::DecodedCookie;
+use crate::ttl_cache::TtlCache;
 
 /// Small, since opening a cookie costs about as much as fetching it from memory that has gone cold.
-const CACHE_BYTES: usize = 1024 * 1024;
+const CACHE_BYTES: usize = 2 * 1024 * 1024;
 /// A browser is given a new cookie at least this often.
 const LIFE: Duration = Duration::from_secs(60);
 /// Remembering each would be wasted on a crowd. A busy cookie soon has its turn.
@@ -20,19 +20,19 @@ const REMEMBER_ONE_IN: u32 = 16;
 
 pub struct OpenedCookies {
     /// By the cookie's end, which is its authentication tag.
-    known: Recent<Arc<Opened>>,
+    known: TtlCache<[u8; 32], Arc<Opened>>,
     openings: AtomicU32,
 }
 
 struct Opened {
     text: Box<[u8]>,
     keys: Arc<KeyRing>,
-    presented: Presented,
+    decoded: DecodedCookie,
 }
 
 impl Default for OpenedCookies {
     fn default() -> Self {
-        let known = Recent::new(CACHE_BYTES, LIFE);
+        let known = TtlCache::new(CACHE_BYTES, LIFE);
         Self { known, openings: 0.into() }
     }
 }
@@ -43,24 +43,24 @@ impl OpenedCookies {
         &self,
         text: &[u8],
         keys: Arc<KeyRing>,
-        open: impl FnOnce(&KeyRing) -> Result<Presented, E>,
-    ) -> Result<Presented, E> {
+        open: impl FnOnce(&KeyRing) -> Result<DecodedCookie, E>,
+    ) -> Result<DecodedCookie, E> {
         let (Some(end), now) = (text.last_chunk(), Instant::now()) else {
             return open(&keys);
         };
         if let Some(known) = self.known.get(end, now)
             && Arc::ptr_eq(&known.keys, &keys)
-            && verify_slices_are_equal(&known.text, text).is_ok()
+            && constant_time_eq(&known.text, text)
         {
-            return Ok(known.presented.clone());
+            return Ok(known.decoded.clone());
         }
-        let presented = open(&keys)?;
+        let decoded = open(&keys)?;
         if self.openings.fetch_add(1, Ordering::Relaxed).is_multiple_of(REMEMBER_ONE_IN) {
-            let opened = Opened { text: text.into(), keys, presented: presented.clone() };
+            let opened = Opened { text: text.into(), keys, decoded: decoded.clone() };
             // The text, and about as much again for what it says.
             self.known.insert(*end, opened.into(), 2 * text.len(), now);
         }
-        Ok(presented)
+        Ok(decoded)
     }
 }
 
@@ -73,11 +73,15 @@ mod tests {
     #[test]
     fn only_the_same_text_under_the_same_keys_is_spared_opening() {
         let (opened, keys) = (OpenedCookies::default(), Arc::new(KeyRing::throwaway()));
-        let presented =
-            Presented { id: SessionId::generate(1), generation: 1, snapshot: None, scope: None };
+        let decoded = DecodedCookie {
+            id: SessionId::generate(1),
+            generation: 1,
+            snapshot: None,
+            scope: None,
+        };
         let is_remembered = |text: &[u8], keys| opened.get_or_open(text, keys, |_| Err(())).is_ok();
         let mut text = [b'a'; 64];
-        opened.get_or_open(&text, keys.clone(), |_| Ok::<_, ()>(presented)).unwrap();
+        opened.get_or_open(&text, keys.clone(), |_| Ok::<_, ()>(decoded)).unwrap();
         assert!(is_remembered(&text, keys.clone()));
         assert!(!is_remembered(&text, KeyRing::throwaway().into()));
         text[0] = b'b';

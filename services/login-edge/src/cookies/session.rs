@@ -13,7 +13,7 @@ use doorward_proto::storage::v1::session_cookie::Content;
 use doorward_proto::storage::v1::{ScopedCookie, SessionCookie, SessionReference};
 use doorward_session::{KeyRing, OpenError, Purpose, SessionId};
 
-use super::jar::Holds;
+use super::jar::CookieKind;
 use super::names::is_chunk_of;
 use super::{Cookies, Jar, open_with};
 
@@ -21,7 +21,7 @@ use super::{Cookies, Jar, open_with};
 const CHUNK_BYTES: usize = 3900;
 
 #[derive(Clone)]
-pub struct Presented {
+pub struct DecodedCookie {
     pub id: SessionId,
     pub generation: u64,
     pub snapshot: Option<Arc<Session>>,
@@ -42,7 +42,7 @@ pub enum UnreadableCookie {
     OtherHost,
 }
 
-impl Presented {
+impl DecodedCookie {
     /// Empty for the default provider.
     pub fn provider(&self) -> &str {
         self.scope.as_ref().map_or("", |scope| &scope.provider)
@@ -54,7 +54,7 @@ impl Presented {
 }
 
 impl Cookies {
-    pub fn read_session(&self, jar: &Jar<'_>) -> Result<Option<Presented>, UnreadableCookie> {
+    pub fn read_session(&self, jar: &Jar<'_>) -> Result<Option<DecodedCookie>, UnreadableCookie> {
         let (count, first) = match jar.get(self.session_name(jar)) {
             Some([count @ b'1'..=b'9', b'.', first @ ..]) => (usize::from(count - b'0'), first),
             None if !self.has_session(jar) => return Ok(None),
@@ -66,16 +66,16 @@ impl Cookies {
                 jar.get(&self.chunk_name(jar, index)).ok_or(OpenError::Damaged)?,
             );
         }
-        let presented =
+        let decoded =
             self.opened.get_or_open(&text, self.keys.get(), |keys| open_session(keys, &text))?;
         let is_for_here = match jar.holds {
-            Holds::Own => presented.host().is_empty(),
-            Holds::HandedOff(host) => {
-                !presented.host().is_empty()
-                    && host.is_none_or(|host| host_name(host) == presented.host())
+            CookieKind::Own => decoded.host().is_empty(),
+            CookieKind::HandedOff(host) => {
+                !decoded.host().is_empty()
+                    && host.is_none_or(|host| host_name(host) == decoded.host())
             }
         };
-        if is_for_here { Ok(Some(presented)) } else { Err(UnreadableCookie::OtherHost) }
+        if is_for_here { Ok(Some(decoded)) } else { Err(UnreadableCookie::OtherHost) }
     }
 
     pub fn has_session(&self, jar: &Jar<'_>) -> bool {
@@ -143,10 +143,10 @@ impl Cookies {
             };
         }
         let host = match jar.holds {
-            Holds::Own => String::new(),
-            Holds::HandedOff(Some(host)) => host_name(host),
+            CookieKind::Own => String::new(),
+            CookieKind::HandedOff(Some(host)) => host_name(host),
             // A renewal keeps its host. Should the old cookie no longer open, no host has this name.
-            Holds::HandedOff(None) => {
+            CookieKind::HandedOff(None) => {
                 self.read_session(jar).ok().flatten().map_or("?".into(), |old| old.host().into())
             }
         };
@@ -187,7 +187,7 @@ impl Cookies {
     }
 }
 
-fn open_session(keys: &KeyRing, text: &[u8]) -> Result<Presented, UnreadableCookie> {
+fn open_session(keys: &KeyRing, text: &[u8]) -> Result<DecodedCookie, UnreadableCookie> {
     let (snapshot, reference, scope) =
         match open_with::<SessionCookie>(keys, Purpose::SessionCookie, text)?.content {
             Some(Content::Snapshot(snapshot)) => (Some(snapshot), None, None),
@@ -202,7 +202,7 @@ fn open_session(keys: &KeyRing, text: &[u8]) -> Result<Presented, UnreadableCook
         | (_, Some(SessionReference { id, generation })) => (id.parse(), *generation),
         (None, None) => return Err(OpenError::Damaged.into()),
     };
-    Ok(Presented {
+    Ok(DecodedCookie {
         id: id.map_err(|_| OpenError::Damaged)?,
         generation,
         snapshot: snapshot.map(Arc::new),

@@ -161,9 +161,9 @@ proptest! {
             let header = browser.header();
             prop_assert!(header.len() <= 7000);
             prop_assert_eq!(browser.0.len().to_string(), &browser.0["__Host-doorward"][..1]);
-            let presented = cookies.read_session(&jar(&header)).unwrap().unwrap();
-            prop_assert_eq!(presented.id.to_string(), ID);
-            prop_assert!(presented.snapshot == Some(snapshot(size).into()) || (size > 5000 && presented.snapshot.is_none()));
+            let decoded = cookies.read_session(&jar(&header)).unwrap().unwrap();
+            prop_assert_eq!(decoded.id.to_string(), ID);
+            prop_assert!(decoded.snapshot == Some(snapshot(size).into()) || (size > 5000 && decoded.snapshot.is_none()));
         }
         browser.visit(|jar| cookies.clear_session(jar));
         prop_assert!(browser.0.is_empty());
@@ -173,8 +173,8 @@ proptest! {
 #[test]
 fn a_handed_off_cookie_and_a_kept_address_of_version_1_still_open() {
     let at = |host| jar(include_str!("../../fixtures/session-scoped-v1.txt")).handed_off_to(host);
-    let presented = cookies().read_session(&at("wiki.example")).unwrap().unwrap();
-    assert_eq!((presented.id.to_string().as_str(), presented.provider()), (ID, "partners"));
+    let decoded = cookies().read_session(&at("wiki.example")).unwrap().unwrap();
+    assert_eq!((decoded.id.to_string().as_str(), decoded.provider()), (ID, "partners"));
     assert!(cookies().read_session(&at("shop.example")).is_err());
 
     let kept = include_str!("../../fixtures/kept-address-v1.txt").trim();

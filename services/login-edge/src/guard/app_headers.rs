@@ -2,18 +2,19 @@
 
 use std::borrow::Cow;
 use std::cell::LazyCell;
+use std::sync::Arc;
 
 use axum::http::{HeaderMap, HeaderName, HeaderValue};
 use doorward_policy::{Field, HeaderTemplate, Policies, Terms};
 use doorward_proto::Identity;
-use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use percent_encoding::utf8_percent_encode;
 use serde_json::{Map, Value};
+
+use crate::roles::{ESCAPED, roles_that_fit};
 
 const EMPTY: HeaderValue = HeaderValue::from_static("");
 const MAX_NAME_BYTES: usize = 1024;
 const MAX_LIST_BYTES: usize = 4096;
-/// With everything outside ASCII. Parsers trim spaces, and split lists at commas.
-const ESCAPED: &AsciiSet = &CONTROLS.add(b'%').add(b',').add(b' ');
 const USUAL_NAMES: [HeaderName; 6] = [
     HeaderName::from_static("x-auth-request-user"),
     HeaderName::from_static("x-auth-request-email"),
@@ -28,7 +29,7 @@ const USUAL_NAMES: [HeaderName; 6] = [
 pub struct Tokens {
     pub access: String,
     pub id: String,
-    pub identity: String,
+    pub identity: Arc<str>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -65,7 +66,7 @@ pub fn of(
         },
         Field::AccessToken => tokens.access.as_str().into(),
         Field::IdToken => tokens.id.as_str().into(),
-        Field::IdentityToken => tokens.identity.as_str().into(),
+        Field::IdentityToken => Cow::from(&*tokens.identity),
     };
     let usual = [
         value_of(&Field::Subject),
@@ -75,8 +76,7 @@ pub fn of(
         if terms.access_token.is_some() { value_of(&Field::AccessToken) } else { "".into() },
         value_of(&Field::IdentityToken),
     ];
-    // With room for the few that an answer to a proxy adds.
-    let mut headers = HeaderMap::with_capacity(2 * USUAL_NAMES.len());
+    let mut headers = HeaderMap::with_capacity(USUAL_NAMES.len() + terms.app.headers.len());
     for (name, text) in USUAL_NAMES.into_iter().zip(usual) {
         headers.insert(name, header_value(&text));
     }
@@ -91,22 +91,6 @@ pub fn of(
         }
     }
     headers
-}
-
-/// Those that policies ask for come first, so that they are not the ones left out.
-pub fn roles_that_fit<'a>(
-    identity: &'a Identity,
-    policies: &Policies,
-    max_bytes: usize,
-) -> Vec<&'a str> {
-    let mut roles: Vec<&str> = identity.roles.iter().map(String::as_str).collect();
-    let mut bytes = 0;
-    roles.sort_by_cached_key(|role| !policies.mentions(role));
-    roles.retain(|role| {
-        bytes += utf8_percent_encode(role, ESCAPED).map(str::len).sum::<usize>() + 1;
-        bytes <= max_bytes
-    });
-    roles
 }
 
 fn header_value(text: &str) -> HeaderValue {

@@ -5,8 +5,8 @@ use doorward_policy::{Route, Terms};
 use doorward_runtime::logging::AUDIT_TARGET;
 use doorward_web::{Problem, is_api_key};
 
-use super::asked::Asked;
-use crate::identity_token::Holder;
+use super::request::GuardedRequest;
+use crate::principal::Principal;
 
 const MAX_CHARS: usize = 256;
 
@@ -34,12 +34,12 @@ impl AuditEntry {
     }
 
     /// Tokens travel in a query, a fragment, a path's parameters and before a host's `@`.
-    pub fn note_request(&mut self, asked: &Asked<'_>) {
+    pub fn note_request(&mut self, request: &GuardedRequest<'_>) {
         let Some(fields) = &mut self.0 else { return };
         let cut = |text: &str| text.chars().take(MAX_CHARS).collect();
-        fields.method = Some(cut(asked.method.as_str()));
-        fields.host = asked.host.rsplit('@').next().map(cut);
-        fields.path = asked.target.split(['?', '#', ';']).next().map(cut);
+        fields.method = Some(cut(request.method.as_str()));
+        fields.host = request.host.rsplit('@').next().map(cut);
+        fields.path = request.target.split(['?', '#', ';']).next().map(cut);
     }
 
     /// A proxy that names a policy asks about no rule.
@@ -49,16 +49,16 @@ impl AuditEntry {
         fields.policy = Some(terms.policy.clone());
     }
 
-    pub fn note_holder(&mut self, holder: Holder<'_>) {
+    pub fn note_principal(&mut self, principal: Principal<'_>) {
         let Some(fields) = &mut self.0 else { return };
-        fields.subject = Some(holder.identity().subject.clone());
-        fields.session = holder.session_id().map(|id| id.to_string());
-        fields.caller = holder.caller().map(Into::into);
-        fields.credential = Some(match holder {
-            Holder::Session(_) => "session",
-            Holder::Machine(token, _) if is_api_key(token) => "API key",
-            Holder::Machine(..) => "bearer token",
-            Holder::Named(_) | Holder::Relayed(_) => "identity token",
+        fields.subject = Some(principal.identity().subject.clone());
+        fields.session = principal.session_id().map(|id| id.to_string());
+        fields.caller = principal.caller().map(Into::into);
+        fields.credential = Some(match principal {
+            Principal::Session(_) => "session",
+            Principal::Machine(token, _) if is_api_key(token) => "API key",
+            Principal::Machine(..) => "bearer token",
+            Principal::Named(_) | Principal::Relayed(_) => "identity token",
         });
     }
 

@@ -12,8 +12,9 @@ use doorward_web::Problem;
 use serde_json::Value;
 
 use crate::Edge;
-use crate::credentials_cache::Accepted;
-use crate::identity_token::{Claims, Holder, PROVIDER_CLAIM, Relayed};
+use crate::credentials_cache::TokenRequirements;
+use crate::identity_token::{Claims, PROVIDER_CLAIM};
+use crate::principal::{Principal, Relayed};
 
 pub enum Bearer {
     Machine(Arc<ValidToken>),
@@ -21,10 +22,10 @@ pub enum Bearer {
 }
 
 impl Bearer {
-    pub fn holder<'a>(&'a self, token: &'a str) -> Holder<'a> {
+    pub fn principal<'a>(&'a self, token: &'a str) -> Principal<'a> {
         match self {
-            Self::Machine(valid) => Holder::Machine(token, valid),
-            Self::Relayed(relayed) => Holder::Relayed(relayed),
+            Self::Machine(valid) => Principal::Machine(token, valid),
+            Self::Relayed(relayed) => Principal::Relayed(relayed),
         }
     }
 }
@@ -40,8 +41,10 @@ impl Edge {
         let of_resource = self.resource_audiences(guard, terms, host);
         let audiences = terms.bearer.audiences.as_ref().or(of_resource.as_ref()).map(Vec::as_slice);
         let takes_none = audiences.is_some_and(<[String]>::is_empty);
-        let accepted =
-            Accepted { providers: &terms.providers, audiences: audiences.unwrap_or_default() };
+        let accepted = TokenRequirements {
+            providers: &terms.providers,
+            audiences: audiences.unwrap_or_default(),
+        };
         if let Some(valid) = self.bearers.known(token, accepted).filter(|_| !takes_none) {
             return Ok(Bearer::Machine(valid));
         }

@@ -10,7 +10,7 @@ use axum::response::{IntoResponse, Response};
 use doorward_config::Site;
 use doorward_policy::{Route, Routes};
 
-use super::asked::Asked;
+use super::request::GuardedRequest;
 
 pub fn share_with_allowed_origin(
     site: &Site,
@@ -38,9 +38,12 @@ pub fn preflight_method<'a>(method: &Method, headers: &'a HeaderMap) -> Option<&
 }
 
 /// The rule for the method that a preflight asks about, if its app answers preflights itself.
-pub fn rule_of_apps_preflight<'a>(routes: &'a Routes, asked: &Asked<'_>) -> Option<&'a Route> {
+pub fn rule_of_apps_preflight<'a>(
+    routes: &'a Routes,
+    request: &GuardedRequest<'_>,
+) -> Option<&'a Route> {
     let route = routes
-        .find(asked.host, preflight_method(asked.method, asked.headers)?, asked.target)
+        .find(request.host, preflight_method(request.method, request.headers)?, request.target)
         .ok()??;
     (route.terms.app.answers_cors == Some(true)).then_some(route)
 }
@@ -48,11 +51,11 @@ pub fn rule_of_apps_preflight<'a>(routes: &'a Routes, asked: &Asked<'_>) -> Opti
 pub fn preflight_answer(request: &HeaderMap) -> Response {
     let mut headers =
         HeaderMap::from_iter([(ACCESS_CONTROL_MAX_AGE, HeaderValue::from_static("600"))]);
-    for (asked, granted) in [
+    for (requested, granted) in [
         (ACCESS_CONTROL_REQUEST_METHOD, ACCESS_CONTROL_ALLOW_METHODS),
         (ACCESS_CONTROL_REQUEST_HEADERS, ACCESS_CONTROL_ALLOW_HEADERS),
     ] {
-        headers.extend(request.get(asked).map(|value| (granted, value.clone())));
+        headers.extend(request.get(requested).map(|value| (granted, value.clone())));
     }
     (StatusCode::NO_CONTENT, headers).into_response()
 }

@@ -1,31 +1,39 @@
+//! Whether a request may pass, and in whose name: find the credential, then apply the rule to it.
+
 use std::sync::Arc;
 
-use aws_lc_rs::constant_time::verify_slices_are_equal;
-use axum::http::header::{ORIGIN, SEC_WEBSOCKET_KEY, SEC_WEBSOCKET_VERSION, UPGRADE};
 use axum::http::{HeaderMap, StatusCode};
 use doorward_config::GuardSettings;
 use doorward_oidc::TokenKind;
-use doorward_policy::{AccessToken, Field, Terms};
+use doorward_policy::{AccessToken, Field, Route, Terms};
 use doorward_proto::{Identity, Session};
 use doorward_session::millis;
 use doorward_web::{
-    Problem, basic_credentials, bearer_token, is_api_key, is_cross_site, machine_credential,
-    wants_page,
+    Problem, basic_credentials, bearer_token, is_api_key, machine_credential, wants_page,
 };
 
+use super::admission_cache::{Checked, Key};
 use super::app_headers::{self, Tokens};
-use super::asked::Asked;
 use super::audit::AuditEntry;
 use super::bearer::Bearer;
 use super::refusal::Refusal;
+use super::request::GuardedRequest;
 use crate::Edge;
-use crate::cookies::xsrf_token;
-use crate::identity_token::Holder;
+use crate::principal::Principal;
 use crate::resolver::Resolved;
+
+pub struct Decision<'a> {
+    pub edge: &'a Edge,
+    pub guard: &'a Arc<GuardSettings>,
+    /// `None` where a proxy has named a policy instead.
+    pub route: Option<&'a Route>,
+    pub terms: &'a Terms,
+    pub request: &'a GuardedRequest<'a>,
+}
 
 pub struct Admission {
     /// Every identity header, empty where there is nothing to say.
-    pub headers: HeaderMap,
+    pub headers: Arc<HeaderMap>,
     pub session: Option<Arc<Session>>,
     /// The bearer token that was admitted.
     pub bearer: Option<Bearer>,
@@ -34,197 +42,202 @@ pub struct Admission {
     pub set_cookies: Vec<String>,
 }
 
-impl Edge {
-    pub(super) async fn decide(
-        &self,
-        guard: &GuardSettings,
-        terms: &Terms,
-        asked: &Asked<'_>,
-        audit: &mut AuditEntry,
-    ) -> Result<Admission, Refusal> {
-        let is_public = guard.policies.allows(&terms.policy, None);
-        let refuse = |problem: Problem, set_cookies| {
-            let problem = self.with_resource_metadata(guard, terms, asked.host, problem);
-            let problem = if wants_page(asked.headers) {
-                problem.with_home(self.site.url("/"))
-            } else {
-                problem.in_json()
-            };
-            Refusal { problem, login: None, set_cookies }
+impl Decision<'_> {
+    pub async fn make(&self, audit: &mut AuditEntry) -> Result<Admission, Refusal> {
+        let is_public = self.guard.policies.allows(&self.terms.policy, None);
+        let Resolved { session, set_cookies } = match self.find_session().await {
+            Ok(resolved) => resolved,
+            Err(_) if is_public => Resolved::default(),
+            Err(status) => return Err(self.complete(Problem::from(status).into(), Vec::new())),
         };
-        let Resolved { mut session, set_cookies } =
-            match self.session_for(guard, terms, asked).await {
-                Ok(resolved) => resolved,
-                Err(_) if is_public => Resolved::default(),
-                Err(status) => return Err(refuse(status.into(), Vec::new())),
-            };
-        if is_public {
-            session.take_if(|session| !terms.admits_provider(session.identity().provider_name()));
-        }
-        if let Some(session) = &session {
-            audit.note_holder(Holder::Session(session));
-        }
-        let mut bearer = None;
-        let query = asked.target.split_once('?').map_or("", |(_, query)| query);
-        let credential =
-            session.is_none().then(|| machine_credential(asked.headers, query)).flatten();
-        let admitted = match (&session, credential.as_deref()) {
-            (Some(session), _) if !self.is_forged(guard, terms, asked, session) => {
-                self.admit(guard, terms, asked, Holder::Session(session)).await
-            }
-            // A forged request may reach a public route, but not in the user's name.
-            _ if is_public => Ok(Admission::of_nobody(guard, terms, asked).headers),
-            (Some(_), _) => Err(Problem::new(
-                StatusCode::FORBIDDEN,
-                "CROSS_SITE_REQUEST",
-                "The request was not accepted",
-            )
-            .because("It came from another site, or lacks the session's X-XSRF-TOKEN.")),
-            (None, Some(token)) if terms.bearer.is_allowed() => {
-                // A browser that has been given a key as a user name sends it by itself, like a cookie.
-                if basic_credentials(asked.headers).is_some()
-                    && self.is_cross_site_action(guard, asked)
-                {
-                    return Err(refuse(Problem::cross_site().in_json(), set_cookies));
-                }
-                match self.check_bearer(guard, terms, asked.host, token).await {
-                    Ok(valid) => {
-                        let holder = bearer.insert(valid).holder(token);
-                        audit.note_holder(holder);
-                        self.admit(guard, terms, asked, holder).await.map_err(Problem::in_json)
-                    }
-                    Err(problem) => Err(problem),
-                }
-            }
-            (None, credential) => {
-                let refusal = self.ask_to_sign_in(
-                    guard,
-                    terms,
-                    asked,
-                    credential.is_some(),
-                    !set_cookies.is_empty(),
-                );
-                let Refusal { problem, login, .. } = Box::pin(refusal).await;
-                return Err(Refusal { login, ..refuse(problem, set_cookies) });
-            }
+        let counts = |session: &Arc<Session>| {
+            !is_public || self.terms.admits_provider(session.identity().provider_name())
         };
-        match admitted {
-            Ok(headers) => {
-                let has_callers_token = !terms.bearer.callers().is_empty()
-                    && bearer_token(asked.headers)
-                        .is_some_and(|token| self.kind_of(token) == TokenKind::Identity);
-                Ok(Admission { headers, session, bearer, has_callers_token, set_cookies })
+        let decided = match session.filter(counts) {
+            Some(session) => {
+                self.for_session(session, is_public, audit).await.map_err(Refusal::from)
             }
-            Err(problem) => Err(refuse(problem, set_cookies)),
+            None if is_public => Ok(self.anonymous()),
+            // Boxed, so that a request with a session does not carry the room for these steps.
+            None => Box::pin(self.without_session(!set_cookies.is_empty(), audit)).await,
+        };
+        match decided {
+            Ok(admission) => Ok(Admission {
+                has_callers_token: self.has_callers_token(),
+                set_cookies,
+                ..admission
+            }),
+            Err(refusal) => Err(self.complete(refusal, set_cookies)),
         }
     }
 
+    /// For a request that passes in nobody's name.
+    pub fn anonymous(&self) -> Admission {
+        Admission::with(self.headers(&Identity::default(), &Tokens::default()))
+    }
+
     /// An identity token may rest on no answer of the directory that is older than one token's life.
-    async fn session_for(
-        &self,
-        guard: &GuardSettings,
-        terms: &Terms,
-        asked: &Asked<'_>,
-    ) -> Result<Resolved, tonic::Status> {
-        let jar = self.cookies.jar_at(asked.headers, Some(asked.host));
-        let resolved = self.resolver.resolve(&jar, false).await?;
+    async fn find_session(&self) -> Result<Resolved, tonic::Status> {
+        let Self { edge, guard, terms, request, .. } = self;
+        let jar = edge.cookies.jar_at(request.headers, Some(request.host));
+        let resolved = edge.resolver.resolve(&jar, false).await?;
         let has_directory =
-            |session: &Session| self.providers.has_directory(&session.identity().provider);
+            |session: &Session| edge.providers.has_directory(&session.identity().provider);
         let gets_token = || {
-            asked.may_carry_tokens
+            request.may_carry_tokens
                 && terms.audience.is_some()
                 && resolved.session.as_deref().is_some_and(has_directory)
         };
         let Some(settings) = guard.identity_token.as_ref().filter(|_| gets_token()) else {
             return Ok(resolved);
         };
-        let since_ms = self.clock.now_ms().saturating_sub(millis(settings.lifetime));
-        Box::pin(self.resolver.no_older_than(since_ms, &jar, resolved)).await
+        let since_ms = edge.clock.now_ms().saturating_sub(millis(settings.lifetime));
+        Box::pin(edge.resolver.no_older_than(since_ms, &jar, resolved)).await
     }
 
-    async fn admit(
+    async fn for_session(
         &self,
-        guard: &GuardSettings,
-        terms: &Terms,
-        asked: &Asked<'_>,
-        holder: Holder<'_>,
-    ) -> Result<HeaderMap, Problem> {
-        let identity = holder.identity();
-        if !guard.admits(terms, Some(identity)) {
-            return Err(self.deny(guard, terms, asked, holder));
+        session: Arc<Session>,
+        is_public: bool,
+        audit: &mut AuditEntry,
+    ) -> Result<Admission, Problem> {
+        let principal = Principal::Session(&session);
+        audit.note_principal(principal);
+        let headers = if !self.edge.is_forged(self.guard, self.terms, self.request, &session) {
+            self.authorize(principal, Some(Checked::Session(&session))).await?
+        } else if is_public {
+            // A forged request may reach a public route, but not in the user's name.
+            self.anonymous().headers
+        } else {
+            return Err(forged());
+        };
+        Ok(Admission { session: Some(session), ..Admission::with(headers) })
+    }
+
+    /// `is_cookie_cleared` if the request's session has just turned out to be over.
+    async fn without_session(
+        &self,
+        is_cookie_cleared: bool,
+        audit: &mut AuditEntry,
+    ) -> Result<Admission, Refusal> {
+        let Self { edge, guard, terms, request, .. } = self;
+        let query = request.target.split_once('?').map_or("", |(_, query)| query);
+        match machine_credential(request.headers, query) {
+            Some(token) if terms.bearer.is_allowed() => Ok(self.for_bearer(&token, audit).await?),
+            token => {
+                let refusal =
+                    edge.ask_to_sign_in(guard, terms, request, token.is_some(), is_cookie_cleared);
+                Err(Box::pin(refusal).await)
+            }
         }
+    }
+
+    async fn for_bearer(&self, token: &str, audit: &mut AuditEntry) -> Result<Admission, Problem> {
+        let Self { edge, guard, terms, request, .. } = self;
+        // A browser that has been given a key as a user name sends it by itself, like a cookie.
+        if basic_credentials(request.headers).is_some() && edge.is_cross_site_action(guard, request)
+        {
+            return Err(Problem::cross_site().in_json());
+        }
+        let bearer = edge.check_bearer(guard, terms, request.host, token).await?;
+        let principal = bearer.principal(token);
+        audit.note_principal(principal);
+        let checked = match &bearer {
+            Bearer::Machine(valid) => Some(Checked::Token(valid)),
+            Bearer::Relayed(_) => None,
+        };
+        let headers = self.authorize(principal, checked).await.map_err(Problem::in_json)?;
+        Ok(Admission { bearer: Some(bearer), ..Admission::with(headers) })
+    }
+
+    /// Applies the policy, and gives the headers for the app.
+    async fn authorize(
+        &self,
+        principal: Principal<'_>,
+        checked: Option<Checked<'_>>,
+    ) -> Result<Arc<HeaderMap>, Problem> {
+        let Self { edge, guard, route, terms, request } = *self;
+        let key = checked
+            .and_then(|checked| Key::new(guard, route, terms, checked, request.may_carry_tokens));
+        if let Some(headers) =
+            key.as_ref().and_then(|key| edge.admissions.get(key, edge.clock.now_ms()))
+        {
+            return Ok(headers);
+        }
+        if !guard.admits(terms, Some(principal.identity())) {
+            return Err(edge.deny(guard, terms, request, principal));
+        }
+        let (tokens, valid_until_ms) = match request.may_carry_tokens {
+            true => Box::pin(self.tokens_for_app(principal)).await?,
+            false => (Tokens::default(), u64::MAX),
+        };
+        let headers = self.headers(principal.identity(), &tokens);
+        if let Some(key) = key {
+            edge.admissions.insert(key, headers.clone(), valid_until_ms);
+        }
+        Ok(headers)
+    }
+
+    /// With the time until which the app may be given these same ones.
+    async fn tokens_for_app(&self, principal: Principal<'_>) -> Result<(Tokens, u64), Problem> {
+        let Self { edge, guard, terms, .. } = self;
         let mut tokens = Tokens::default();
-        if asked.may_carry_tokens {
-            let which = terms.given_access_token();
-            match holder {
-                Holder::Session(session) if which.is_some() || terms.app.uses(&Field::IdToken) => {
-                    let held = self.access_tokens.get(session).await?;
-                    tokens.access = match which {
-                        Some(AccessToken::Provider) => held.provider.clone(),
-                        Some(AccessToken::Resource) => held.resource.clone(),
-                        None => String::new(),
-                    };
-                    tokens.id = held.id_token.clone();
-                }
-                Holder::Machine(token, _)
-                    if which == Some(AccessToken::Provider) && !is_api_key(token) =>
-                {
-                    tokens.access = token.into();
-                }
-                _ => {}
+        let which = terms.given_access_token();
+        match principal {
+            Principal::Session(session) if which.is_some() || terms.app.uses(&Field::IdToken) => {
+                let held = edge.access_tokens.get(session).await?;
+                tokens.access = match which {
+                    Some(AccessToken::Provider) => held.provider.clone(),
+                    Some(AccessToken::Resource) => held.resource.clone(),
+                    None => String::new(),
+                };
+                tokens.id = held.id_token.clone();
             }
-            if let (Some(settings), Some(audience)) = (&guard.identity_token, &terms.audience) {
-                tokens.identity = self.identity_tokens.for_request(settings, audience, holder)?;
+            Principal::Machine(token, _)
+                if which == Some(AccessToken::Provider) && !is_api_key(token) =>
+            {
+                tokens.access = token.into();
             }
+            _ => {}
         }
-        Ok(app_headers::of(identity, &guard.policies, terms, &tokens, asked.may_carry_tokens))
+        let (Some(settings), Some(audience)) = (&guard.identity_token, &terms.audience) else {
+            return Ok((tokens, u64::MAX));
+        };
+        let signed = edge.identity_tokens.for_request(settings, audience, principal)?;
+        Ok((Tokens { identity: signed.text, ..tokens }, signed.renew_at_ms))
     }
 
-    fn is_forged(
-        &self,
-        guard: &GuardSettings,
-        terms: &Terms,
-        asked: &Asked<'_>,
-        session: &Session,
-    ) -> bool {
-        let shows_token = || {
-            let shown = asked.headers.get("x-xsrf-token");
-            shown.is_some_and(|shown| {
-                verify_slices_are_equal(shown.as_bytes(), xsrf_token(session).as_bytes()).is_ok()
-            })
-        };
-        self.is_cross_site_action(guard, asked)
-            || (!asked.method.is_safe() && terms.needs_xsrf_token && !shows_token())
+    fn headers(&self, identity: &Identity, tokens: &Tokens) -> Arc<HeaderMap> {
+        app_headers::of(
+            identity,
+            &self.guard.policies,
+            self.terms,
+            tokens,
+            self.request.may_carry_tokens,
+        )
+        .into()
     }
 
-    /// A WebSocket opens with a GET, but can then act, and its opening can carry no header of the page's.
-    fn is_cross_site_action(&self, guard: &GuardSettings, asked: &Asked<'_>) -> bool {
-        let opens_socket = || {
-            [UPGRADE, SEC_WEBSOCKET_KEY, SEC_WEBSOCKET_VERSION]
-                .iter()
-                .any(|name| asked.headers.contains_key(name))
+    fn has_callers_token(&self) -> bool {
+        !self.terms.bearer.callers().is_empty()
+            && bearer_token(self.request.headers)
+                .is_some_and(|token| self.edge.kind_of(token) == TokenKind::Identity)
+    }
+
+    /// Adds what every refusal has: where to get a token, the way home, and the cookies.
+    fn complete(&self, refusal: Refusal, set_cookies: Vec<String>) -> Refusal {
+        let Self { edge, guard, terms, request, .. } = self;
+        let problem = edge.with_resource_metadata(guard, terms, request.host, refusal.problem);
+        let problem = match wants_page(request.headers) {
+            true => problem.with_home(edge.site.url("/")),
+            false => problem.in_json(),
         };
-        // Chromium sends no Sec-Fetch-Site with a WebSocket, and a rule's host need not be an allowed origin.
-        let is_from_app_itself = || {
-            let both = self.origin_of(guard, asked.host).zip(asked.headers.get(ORIGIN));
-            both.is_some_and(|(own, sender)| *sender == own.origin().ascii_serialization())
-        };
-        (!asked.method.is_safe() || opens_socket())
-            && is_cross_site(asked.headers, &self.site)
-            && !is_from_app_itself()
+        Refusal { problem, login: refusal.login, set_cookies }
     }
 }
 
 impl Admission {
-    /// For a request that passes in nobody's name.
-    pub fn of_nobody(guard: &GuardSettings, terms: &Terms, asked: &Asked<'_>) -> Self {
-        let headers = app_headers::of(
-            &Identity::default(),
-            &guard.policies,
-            terms,
-            &Tokens::default(),
-            asked.may_carry_tokens,
-        );
+    fn with(headers: Arc<HeaderMap>) -> Self {
         Self {
             headers,
             session: None,
@@ -233,4 +246,9 @@ impl Admission {
             set_cookies: Vec::new(),
         }
     }
+}
+
+fn forged() -> Problem {
+    Problem::new(StatusCode::FORBIDDEN, "CROSS_SITE_REQUEST", "The request was not accepted")
+        .because("It came from another site, or lacks the session's X-XSRF-TOKEN.")
 }

@@ -54,8 +54,9 @@ impl Authorization for Envoy {
         &self,
         request: tonic::Request<CheckRequest>,
     ) -> Result<tonic::Response<CheckResponse>, Status> {
-        let asked = request.into_inner().attributes.and_then(|attributes| attributes.request?.http);
-        let request = asked
+        let checked =
+            request.into_inner().attributes.and_then(|attributes| attributes.request?.http);
+        let request = checked
             .and_then(as_verify_request)
             .ok_or_else(|| Status::invalid_argument("that is not an HTTP request"))?;
         let Ok(response) = self.verify.clone().oneshot(request).await;
@@ -72,19 +73,19 @@ impl Authorization for Envoy {
     }
 }
 
-fn as_verify_request(asked: HttpRequest) -> Option<Request> {
+fn as_verify_request(checked: HttpRequest) -> Option<Request> {
     let mut request = Request::get(format!("{VERIFY_PATH}?mode=redirect"))
         .extension(CanRemoveHeaders)
         .body(Body::empty())
         .ok()?;
-    let theirs = asked
+    let theirs = checked
         .headers
         .into_iter()
         .filter(|(name, _)| !name.starts_with(':') && !name.starts_with("x-original-"));
     let described = [
-        ("x-forwarded-method", asked.method),
-        ("x-forwarded-host", asked.host),
-        ("x-forwarded-uri", asked.path),
+        ("x-forwarded-method", checked.method),
+        ("x-forwarded-host", checked.host),
+        ("x-forwarded-uri", checked.path),
     ];
     for (name, value) in theirs.chain(described.map(|(name, value)| (name.into(), value))) {
         request

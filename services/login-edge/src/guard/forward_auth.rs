@@ -6,20 +6,23 @@ use std::sync::Arc;
 use axum::extract::{Request, State};
 use axum::http::header::{AUTHORIZATION, COOKIE, ORIGIN};
 use axum::http::request::Parts;
-use axum::http::{HeaderName, Method, StatusCode};
+use axum::http::{HeaderMap, HeaderName, Method, StatusCode};
 use axum::response::Response;
 use doorward_config::GuardSettings;
 use doorward_policy::{Route, Terms};
 use doorward_web::{Params, Problem, with_cookies};
 
-use super::asked::Asked;
 use super::audit::AuditEntry;
 use super::cors::{rule_of_apps_preflight, share_with_allowed_origin};
-use super::decision::Admission;
+use super::decision::{Admission, Decision};
 use super::forwarded::{Forwarded, forged};
 use super::refusal::{Refusal, ambiguous};
+use super::request::GuardedRequest;
 use crate::Edge;
 use crate::hand_off::{self, Onward};
+
+/// Headers that an answer has beside those for the app.
+const MOST_ADDED: usize = 5;
 
 /// On a question, from a proxy that can be told to take headers away.
 #[derive(Clone)]
@@ -34,9 +37,9 @@ pub async fn verify_for_anyone(State(edge): State<Arc<Edge>>, request: Request) 
     verify(&edge, &request.into_parts().0, false).await
 }
 
-pub async fn verify(edge: &Edge, request: &Parts, is_proxy: bool) -> Response {
-    let question = Forwarded::read(&request.headers)
-        .and_then(|forwarded| Ok((own_params(request, forwarded.target)?, forwarded)));
+pub async fn verify(edge: &Edge, head: &Parts, is_proxy: bool) -> Response {
+    let question = Forwarded::read(&head.headers)
+        .and_then(|forwarded| Ok((own_params(head, forwarded.target)?, forwarded)));
     let redirects =
         question.as_ref().is_ok_and(|(params, _)| params.get("mode") == Some("redirect"));
     let via = if is_proxy { "authz listener" } else { "public listener" };
@@ -44,7 +47,7 @@ pub async fn verify(edge: &Edge, request: &Parts, is_proxy: bool) -> Response {
     let mut audit = AuditEntry::begin(&guard, via);
     let decided = match question {
         Ok((params, forwarded)) => {
-            decide(edge, &guard, request, &forwarded, &params, is_proxy, &mut audit).await
+            decide(edge, &guard, head, &forwarded, &params, is_proxy, &mut audit).await
         }
         Err(problem) => Err(problem.into()),
     };
@@ -57,36 +60,36 @@ pub async fn verify(edge: &Edge, request: &Parts, is_proxy: bool) -> Response {
             (login.map(|login| [("x-auth-request-redirect", login.to_string())]), problem),
         ),
     };
-    share_with_allowed_origin(&edge.site, request.headers.get(ORIGIN), response.headers_mut());
+    share_with_allowed_origin(&edge.site, head.headers.get(ORIGIN), response.headers_mut());
     response
 }
 
 async fn decide(
     edge: &Edge,
-    guard: &GuardSettings,
-    request: &Parts,
+    guard: &Arc<GuardSettings>,
+    head: &Parts,
     forwarded: &Forwarded<'_>,
     params: &Params,
     is_proxy: bool,
     audit: &mut AuditEntry,
 ) -> Result<Response, Refusal> {
-    let headers = &request.headers;
-    let method = method_of(guard, request, forwarded, params)?;
+    let headers = &head.headers;
+    let method = method_of(guard, head, forwarded, params)?;
     let target = forwarded.target.filter(|target| target.starts_with('/')).unwrap_or("/");
-    let asked = Asked {
+    let request = GuardedRequest {
         method: &method,
         host: forwarded.host,
         target,
         headers,
         may_carry_tokens: is_proxy,
     };
-    audit.note_request(&asked);
+    audit.note_request(&request);
     if let Some((hand_off::ROUTE, query)) =
         edge.prefix.route_in(target).and_then(|rest| rest.split_once('?'))
     {
         audit.discard();
         let mut step =
-            Box::pin(hand_off_step(edge, &asked, query)).await.unwrap_or_else(Refusal::from);
+            Box::pin(hand_off_step(edge, &request, query)).await.unwrap_or_else(Refusal::from);
         // nginx, which follows no redirect of ours, passes on one Set-Cookie.
         if params.get("mode") != Some("redirect") {
             step.set_cookies.truncate(1);
@@ -97,35 +100,40 @@ async fn decide(
     let preflight = params
         .get("policy")
         .is_none()
-        .then(|| rule_of_apps_preflight(&guard.routes, &asked))
+        .then(|| rule_of_apps_preflight(&guard.routes, &request))
         .flatten();
     let (route, terms) = match preflight {
         Some(route) => (Some(route), Cow::Borrowed(&route.terms)),
         None => terms_for(guard, &method, forwarded, params)?,
     };
     audit.note_rule(route, &terms);
-    let can_remove = request.extensions.get::<CanRemoveHeaders>().is_some();
+    let can_remove = head.extensions.get::<CanRemoveHeaders>().is_some();
     let unwanted = forwarded.headers_to_remove(headers, &terms.app, can_remove)?;
+    let decision = Decision { edge, guard, route, terms: &terms, request: &request };
     let admission = match preflight {
-        Some(_) => Admission::of_nobody(guard, &terms, &asked),
-        None => edge.decide(guard, &terms, &asked, audit).await?,
+        Some(_) => decision.anonymous(),
+        None => decision.make(audit).await?,
     };
-    Ok(allow(edge, &asked, admission, unwanted))
+    Ok(allow(edge, &request, admission, unwanted))
 }
 
 fn allow(
     edge: &Edge,
-    asked: &Asked<'_>,
+    request: &GuardedRequest<'_>,
     admission: Admission,
     mut unwanted: Vec<HeaderName>,
 ) -> Response {
-    let Admission { mut headers, session, has_callers_token, mut set_cookies, .. } = admission;
-    if asked.may_carry_tokens {
-        headers.insert(COOKIE, edge.cookies.without_ours(asked.headers));
+    let Admission { headers: for_app, session, has_callers_token, mut set_cookies, .. } = admission;
+    let mut headers = HeaderMap::with_capacity(for_app.len() + MOST_ADDED);
+    for (name, value) in &*for_app {
+        headers.insert(name, value.clone());
+    }
+    if request.may_carry_tokens {
+        headers.insert(COOKIE, edge.cookies.without_ours(request.headers));
     }
     // nginx passes on one Set-Cookie, and one chunk of several would spoil the cookie.
     if let Some(session) = session.filter(|_| set_cookies.len() > 1) {
-        let jar = edge.cookies.jar_at(asked.headers, Some(asked.host));
+        let jar = edge.cookies.jar_at(request.headers, Some(request.host));
         set_cookies = vec![edge.cookies.write_reference(&jar, &session)];
     }
     set_cookies.truncate(1);
@@ -141,16 +149,20 @@ fn allow(
 }
 
 /// As a refusal that leads on, so that the proxy needs no route of ours on the app's host.
-async fn hand_off_step(edge: &Edge, asked: &Asked<'_>, query: &str) -> Result<Refusal, Problem> {
+async fn hand_off_step(
+    edge: &Edge,
+    request: &GuardedRequest<'_>,
+    query: &str,
+) -> Result<Refusal, Problem> {
     let params = Params::parse(query.as_bytes())?;
     let Onward { to, set_cookies } =
-        edge.hand_off_at_app(asked.host, asked.headers, &params).await?;
+        edge.hand_off_at_app(request.host, request.headers, &params).await?;
     Ok(Refusal { problem: Problem::not_authenticated(), login: Some(to.into()), set_cookies })
 }
 
 fn method_of(
     guard: &GuardSettings,
-    request: &Parts,
+    head: &Parts,
     forwarded: &Forwarded<'_>,
     params: &Params,
 ) -> Result<Method, Problem> {
@@ -164,8 +176,8 @@ fn method_of(
             ))
         }
         // nginx asks with GET whatever the client did, and browsers name their origin on all that is unsafe.
-        None if request.headers.contains_key(ORIGIN) => Ok(Method::POST),
-        None => Ok(request.method.clone()),
+        None if head.headers.contains_key(ORIGIN) => Ok(Method::POST),
+        None => Ok(head.method.clone()),
     }
 }
 
@@ -211,8 +223,8 @@ fn terms_for<'a>(
 }
 
 /// Some proxies pass the client's query on, which would let it choose its own policy.
-fn own_params(request: &Parts, target: Option<&str>) -> Result<Params, Problem> {
-    let Some(query) = request.uri.query() else { return Ok(Params::default()) };
+fn own_params(head: &Parts, target: Option<&str>) -> Result<Params, Problem> {
+    let Some(query) = head.uri.query() else { return Ok(Params::default()) };
     let is_clients = target.and_then(|target| Some(target.split_once('?')?.1)) == Some(query);
     match Params::parse(query.as_bytes()) {
         Ok(params) if is_clients && params.get("policy").is_some() => {

@@ -13,7 +13,7 @@ use http_body_util::{BodyExt, StreamBody};
 use tokio::time::Instant;
 use tonic::{Code, Status};
 
-use super::opening::{Opening, POLL};
+use super::open_stream::{OpenStream, POLL};
 use crate::Edge;
 
 /// gRPC-Web is left out, as it works over any version of HTTP.
@@ -23,18 +23,18 @@ pub fn is_grpc(head: &Parts) -> bool {
 }
 
 /// A client's messages pass only while its call would still be admitted. One that comes later breaks the call off.
-pub fn while_admitted(edge: Arc<Edge>, opening: Box<Opening>, messages: Body) -> Body {
-    let start = (edge, opening, messages, Instant::now());
-    let frames = try_unfold(start, |(edge, opening, mut messages, mut checked_at)| async move {
+pub fn while_admitted(edge: Arc<Edge>, stream: Box<OpenStream>, messages: Body) -> Body {
+    let start = (edge, stream, messages, Instant::now());
+    let frames = try_unfold(start, |(edge, stream, mut messages, mut checked_at)| async move {
         let Some(frame) = messages.frame().await.transpose()? else { return Ok(None) };
         if frame.data_ref().is_some_and(|data| !data.is_empty()) && checked_at.elapsed() >= POLL {
-            if !opening.would_be_admitted(&edge).await {
+            if !stream.would_be_admitted(&edge).await {
                 tracing::info!("broke off a gRPC stream that would no longer be admitted");
                 return Err(axum::Error::new("the call is no longer admitted"));
             }
             checked_at = Instant::now();
         }
-        Ok(Some((frame, (edge, opening, messages, checked_at))))
+        Ok(Some((frame, (edge, stream, messages, checked_at))))
     });
     Body::new(StreamBody::new(frames))
 }

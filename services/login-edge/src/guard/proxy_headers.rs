@@ -69,7 +69,7 @@ pub fn prepare_request(
     client: &Client<'_>,
     app: &AppTerms,
     cookies: &Cookies,
-    identity: HeaderMap,
+    identity: &HeaderMap,
 ) {
     let cookies = cookies.without_ours(headers);
     let is_chunked = headers.contains_key(TRANSFER_ENCODING);
@@ -109,7 +109,7 @@ pub fn prepare_request(
         (COOKIE, Some(cookies)),
     ];
     let described = described.into_iter().filter_map(|(name, value)| Some((name, value?)));
-    let ours = identity.into_iter().filter_map(|(name, value)| Some((name?, value)));
+    let ours = identity.iter().map(|(name, value)| (name.clone(), value.clone()));
     // Once, instead of in several steps.
     let _ = headers.try_reserve(MOST_ADDED);
     for (name, value) in described.chain(ours).filter(|(_, value)| !value.is_empty()) {

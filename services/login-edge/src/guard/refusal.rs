@@ -9,9 +9,9 @@ use doorward_web::{
 };
 use url::Url;
 
-use super::asked::Asked;
+use super::request::GuardedRequest;
 use crate::Edge;
-use crate::identity_token::Holder;
+use crate::principal::Principal;
 
 pub struct Refusal {
     pub problem: Problem,
@@ -26,7 +26,7 @@ impl Edge {
         &self,
         guard: &GuardSettings,
         terms: &Terms,
-        asked: &Asked<'_>,
+        request: &GuardedRequest<'_>,
         has_credential: bool,
         is_cookie_cleared: bool,
     ) -> Refusal {
@@ -36,39 +36,39 @@ impl Edge {
             tracing::warn!(scheme = "bearer", reason, "authentication failed");
             problem = problem.because(reason);
         }
-        if !wants_page(asked.headers) {
+        if !wants_page(request.headers) {
             return problem.into();
         }
-        let origin = match self.origin_to_return_to(guard, asked) {
+        let origin = match self.origin_to_return_to(guard, request) {
             Ok(origin) => origin,
             Err(problem) => return problem.into(),
         };
         // A form's action is no page to come back to.
-        let return_to = match asked.method.is_safe() {
-            true => address_on(&origin, asked.target),
-            false => form_page(asked.headers, &origin).unwrap_or(origin),
+        let return_to = match request.method.is_safe() {
+            true => address_on(&origin, request.target),
+            false => form_page(request.headers, &origin).unwrap_or(origin),
         };
         let return_to = match self.shorten(return_to).await {
             Ok(return_to) => return_to,
             Err(problem) => return problem.into(),
         };
 
-        let jar = self.cookies.jar_at(asked.headers, Some(asked.host));
+        let jar = self.cookies.jar_at(request.headers, Some(request.host));
         let is_cookie_withheld = !self.cookie_reaches(&return_to)
             || (self.cookies.is_strict()
-                && asked.headers.get("sec-fetch-site").is_some_and(|site| site == "cross-site"));
+                && request.headers.get("sec-fetch-site").is_some_and(|site| site == "cross-site"));
         // A session that lives, but is not good enough for this rule, would only be handed off again.
         let needs_new_session = self.cookies.has_session(&jar) && !is_cookie_cleared;
         let login = match is_cookie_withheld && !needs_new_session {
             true => self.naming_providers(terms, self.hand_off_url(&return_to)),
             false => self.new_login(terms, &return_to),
         };
-        if !asked.method.is_safe() {
+        if !request.method.is_safe() {
             return Problem::form_not_saved(login).with_challenge("Bearer").into();
         }
         Refusal {
             problem: problem.with_action("Login", login.clone()),
-            login: (Caller::of(asked.headers) == Caller::Navigation).then(|| login.into()),
+            login: (Caller::of(request.headers) == Caller::Navigation).then(|| login.into()),
             set_cookies: Vec::new(),
         }
     }
@@ -78,10 +78,10 @@ impl Edge {
         &self,
         guard: &GuardSettings,
         terms: &Terms,
-        asked: &Asked<'_>,
-        holder: Holder<'_>,
+        request: &GuardedRequest<'_>,
+        principal: Principal<'_>,
     ) -> Problem {
-        let identity = holder.identity();
+        let identity = principal.identity();
         let is_of_other_provider = !terms.admits_provider(identity.provider_name());
         let needs = match is_of_other_provider {
             true => {
@@ -103,14 +103,14 @@ impl Edge {
             problem = problem
                 .because("This app does not take users of the provider that you signed in at.");
         }
-        if !matches!(holder, Holder::Session(_)) || !wants_page(asked.headers) {
+        if !matches!(principal, Principal::Session(_)) || !wants_page(request.headers) {
             return problem;
         }
 
         let origin =
-            self.origin_of(guard, asked.host).unwrap_or_else(|| self.site.public_url.clone());
-        let page = Some(address_on(&origin, asked.target)).filter(|page| {
-            asked.method.is_safe() && page.as_str().len() <= MAX_RETURN_ADDRESS_BYTES
+            self.origin_of(guard, request.host).unwrap_or_else(|| self.site.public_url.clone());
+        let page = Some(address_on(&origin, request.target)).filter(|page| {
+            request.method.is_safe() && page.as_str().len() <= MAX_RETURN_ADDRESS_BYTES
         });
         let return_to = page.unwrap_or(origin);
         let change = match is_of_other_provider {
@@ -135,18 +135,18 @@ impl Edge {
     fn origin_to_return_to(
         &self,
         guard: &GuardSettings,
-        asked: &Asked<'_>,
+        request: &GuardedRequest<'_>,
     ) -> Result<Url, Problem> {
         // An untrusted proxy's word can do no harm if all that it names is our own host.
-        let forwarded = asked.headers.get("x-forwarded-host").and_then(|host| host.to_str().ok());
+        let forwarded = request.headers.get("x-forwarded-host").and_then(|host| host.to_str().ok());
         let is_ours = || {
             forwarded.is_some_and(|host| self.site.public_url.host_str() == Some(&host_name(host)))
         };
         let origin = self
-            .public_origin(guard, asked.host)
+            .public_origin(guard, request.host)
             .or_else(|| is_ours().then(|| self.site.public_url.clone()));
         origin.filter(|origin| self.cookie_reaches(origin) || self.may_hand_off(guard, origin)).ok_or_else(|| {
-            let host: String = host_name(asked.host).chars().take(255).collect();
+            let host: String = host_name(request.host).chars().take(255).collect();
             tracing::warn!(host, "cannot sign anyone in on a host that no rule's Host names");
             Problem::new(StatusCode::FORBIDDEN, "UNKNOWN_HOST", "This host is not set up for sign-in").because(format!(
                 "Doorward does not know the host {host}. Its operator can name it in a rule's Host, or add its origin to Services.AllowedOrigins."

@@ -10,7 +10,7 @@ use doorward_web::Problem;
 use serde_json::json;
 use url::Url;
 
-use super::asked::Asked;
+use super::request::GuardedRequest;
 use crate::Edge;
 
 const WELL_KNOWN: &str = "/.well-known/oauth-protected-resource";
@@ -20,17 +20,18 @@ impl Edge {
     pub(super) fn resource_metadata(
         &self,
         guard: &GuardSettings,
-        asked: &Asked<'_>,
+        request: &GuardedRequest<'_>,
     ) -> Option<Response> {
-        let path = asked.target.strip_prefix(WELL_KNOWN)?.split('?').next()?.trim_end_matches('/');
+        let path =
+            request.target.strip_prefix(WELL_KNOWN)?.split('?').next()?.trim_end_matches('/');
         let target = format!("{path}/");
         let routes = ["POST", "GET"]
-            .map(|method| guard.routes.find(asked.host, method, &target).ok().flatten());
+            .map(|method| guard.routes.find(request.host, method, &target).ok().flatten());
         let route =
             routes.into_iter().flatten().find(|route| route.terms.app.resource() == Some(path))?;
         let providers = route.terms.providers().filter_map(|name| self.providers.get(name));
         let mut metadata = json!({
-            "resource": identifier(&self.resource_url(guard, &route.terms, asked.host, "")?),
+            "resource": identifier(&self.resource_url(guard, &route.terms, request.host, "")?),
             "authorization_servers": providers.map(|provider| &provider.settings().authority).collect::<Vec<_>>(),
             "bearer_methods_supported": ["header"],
         });
@@ -43,7 +44,7 @@ impl Edge {
         // It is public, and clients that run in a browser need it too.
         let for_anyone = [(ACCESS_CONTROL_ALLOW_ORIGIN, "*"), (ACCESS_CONTROL_ALLOW_HEADERS, "*")];
         [Method::GET, Method::HEAD, Method::OPTIONS]
-            .contains(asked.method)
+            .contains(request.method)
             .then(|| (for_anyone, Json(metadata)).into_response())
     }
 

@@ -7,9 +7,10 @@ use axum::Router;
 use axum::body::{Body, HttpBody};
 use axum::extract::Request;
 use axum::http::header::{
-    AUTHORIZATION, CACHE_CONTROL, CONTENT_LENGTH, LOCATION, ORIGIN, TE, TRANSFER_ENCODING,
+    AUTHORIZATION, CACHE_CONTROL, CONTENT_LENGTH, HOST, LOCATION, ORIGIN, TE, TRANSFER_ENCODING,
 };
 use axum::http::request::Parts;
+use axum::http::uri::PathAndQuery;
 use axum::http::{HeaderValue, Method, StatusCode, Version};
 use axum::response::{IntoResponse, Response};
 use doorward_config::GuardSettings;
@@ -23,24 +24,24 @@ use hyper::upgrade::OnUpgrade;
 use tokio::sync::Semaphore;
 use tower::ServiceExt;
 
-use super::asked::Asked;
 use super::audit::AuditEntry;
-use super::decision::Admission;
-use super::opening::Opening;
+use super::decision::{Admission, Decision};
+use super::open_stream::OpenStream;
 use super::proxy_headers::{Client, host_of, peer};
 use super::refusal::ambiguous;
+use super::request::GuardedRequest;
 use super::tunnel::tunnel;
 use super::upstreams::{Upstreams, bad_gateway};
 use super::{cors, grpc, proxy_headers};
 use crate::Edge;
 
-const USUAL_PATIENCE: Duration = Duration::from_secs(60);
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 const MAX_SOCKETS: usize = 8192;
 
 pub struct ReverseProxy {
     edge: Arc<Edge>,
     upstreams: Upstreams,
-    socket_places: Arc<Semaphore>,
+    socket_permits: Arc<Semaphore>,
     /// Serves what no rule sends to an app.
     otherwise: Option<Router>,
 }
@@ -48,15 +49,16 @@ pub struct ReverseProxy {
 /// An admitted request, as its app is to get it.
 struct Outgoing {
     request: Request,
+    upstream: String,
     connection: UpstreamTerms,
-    patience: Duration,
-    socket: Option<(OnUpgrade, Box<Opening>)>,
+    max_wait: Duration,
+    socket: Option<(OnUpgrade, Box<OpenStream>)>,
 }
 
 impl ReverseProxy {
     pub(crate) fn new(edge: Arc<Edge>, otherwise: Option<Router>) -> Arc<Self> {
-        let socket_places = Semaphore::new(MAX_SOCKETS).into();
-        Arc::new(Self { edge, upstreams: Upstreams::new(), socket_places, otherwise })
+        let socket_permits = Semaphore::new(MAX_SOCKETS).into();
+        Arc::new(Self { edge, upstreams: Upstreams::new(), socket_permits, otherwise })
     }
 
     pub async fn answer(self: Arc<Self>, request: Request) -> Response {
@@ -69,23 +71,23 @@ impl ReverseProxy {
         let (address, is_trusted_proxy) = peer(&head, &guard);
         let host = host_of(&head, is_trusted_proxy);
         let target = head.uri.path_and_query().map_or("", |target| target.as_str()).to_owned();
-        let asked = Asked {
+        let request = GuardedRequest {
             method: &head.method,
             host: &host,
             target: &target,
             headers: &head.headers,
             may_carry_tokens: true,
         };
-        if let Some(metadata) = self.edge.resource_metadata(&guard, &asked) {
+        if let Some(metadata) = self.edge.resource_metadata(&guard, &request) {
             return metadata;
         }
-        let apps_preflight = cors::rule_of_apps_preflight(&guard.routes, &asked);
+        let apps_preflight = cors::rule_of_apps_preflight(&guard.routes, &request);
         let preflight = cors::preflight_method(&head.method, &head.headers).filter(|_| {
             apps_preflight.is_some()
                 || origin.as_ref().is_some_and(|origin| cors::is_allowed(site, origin))
         });
         let mut audit = AuditEntry::begin(&guard, "built-in proxy");
-        audit.note_request(&asked);
+        audit.note_request(&request);
         let route =
             match guard.routes.find(&host, preflight.unwrap_or(head.method.as_str()), &target) {
                 Ok(route) => route.filter(|route| route.upstream.is_some()),
@@ -105,16 +107,23 @@ impl ReverseProxy {
             return onward;
         }
         audit.note_rule(Some(route), terms);
+        let decision = Decision {
+            edge: &self.edge,
+            guard: &guard,
+            route: Some(route),
+            terms,
+            request: &request,
+        };
         let decided = match (apps_preflight, preflight) {
             (Some(_), _) => {
                 // Anyone may send a preflight, and over HTTP/2 no header announces a body.
                 body = Body::empty();
                 audit.write(None);
-                Ok(Admission::of_nobody(&guard, terms, &asked))
+                Ok(decision.anonymous())
             }
             (None, Some(_)) => Err(cors::preflight_answer(&head.headers)),
             (None, None) => {
-                let decided = self.edge.decide(&guard, terms, &asked, &mut audit).await;
+                let decided = decision.make(&mut audit).await;
                 audit.write(decided.as_ref().err().map(|refusal| &refusal.problem));
                 decided.map_err(|refusal| refusal.redirecting())
             }
@@ -132,21 +141,21 @@ impl ReverseProxy {
             set_cookies
                 .extend(cookies.write_xsrf(&cookies.jar_at(&head.headers, Some(&host)), session));
         }
-        let opening = (is_grpc || proxy_headers::is_websocket(&head.headers)).then(|| {
+        let stream = (is_grpc || proxy_headers::is_websocket(&head.headers)).then(|| {
             let token = machine_credential(&head.headers, head.uri.query().unwrap_or_default());
-            Box::new(Opening::new(
-                &asked,
+            Box::new(OpenStream::new(
+                &request,
                 admission.session.as_ref(),
                 token.as_deref().zip(admission.bearer.as_ref()),
             ))
         });
         let client =
             Client { address, is_trusted_proxy, host: &host, scheme: site.public_url.scheme() };
-        let outgoing =
-            match self.outgoing(route, &client, &target, (head, body), admission, opening) {
-                Ok(outgoing) => outgoing,
-                Err(problem) => return problem.into_response(),
-            };
+        let outgoing = match self.outgoing(route, &client, &target, (head, body), admission, stream)
+        {
+            Ok(outgoing) => outgoing,
+            Err(problem) => return problem.into_response(),
+        };
 
         let leaves_cors_to_app = terms.app.answers_cors == Some(true);
         pass_through(async move {
@@ -184,14 +193,14 @@ impl ReverseProxy {
         target: &str,
         (mut head, mut body): (Parts, Body),
         admission: Admission,
-        mut opening: Option<Box<Opening>>,
+        mut stream: Option<Box<OpenStream>>,
     ) -> Result<Outgoing, Problem> {
         let app = &route.terms.app;
         let is_grpc = grpc::is_grpc(&head);
-        if let Some(call) = opening.take_if(|_| is_grpc) {
+        if let Some(call) = stream.take_if(|_| is_grpc) {
             body = grpc::while_admitted(self.edge.clone(), call, body);
         }
-        let socket = head.extensions.remove::<OnUpgrade>().zip(opening);
+        let socket = head.extensions.remove::<OnUpgrade>().zip(stream);
         let mut connection = app.upstream.clone().unwrap_or_default();
         connection.is_http2 = (connection.is_http2 || is_grpc) && socket.is_none();
         let has_unannounced_body =
@@ -207,7 +216,7 @@ impl ReverseProxy {
             client,
             app,
             &self.edge.cookies,
-            admission.headers,
+            &admission.headers,
         );
 
         let target = without_api_key(target);
@@ -216,25 +225,38 @@ impl ReverseProxy {
         {
             head.headers.insert("x-forwarded-prefix", prefix);
         }
-        let scheme = if connection.is_https { "https://" } else { "http://" };
-        let slash = if rest.starts_with('/') { "" } else { "/" };
-        let uri = [scheme, route.upstream.as_deref().unwrap_or_default(), slash, rest].concat();
-        head.uri = uri.try_into().map_err(|_| Problem::bad_request("The address is not valid."))?;
+        if head.uri.authority().is_some() || head.uri.path_and_query().is_none_or(|own| own != rest)
+        {
+            let slash = if rest.starts_with('/') { "" } else { "/" };
+            let target = PathAndQuery::try_from([slash, rest].concat());
+            head.uri =
+                target.map_err(|_| Problem::bad_request("The address is not valid."))?.into();
+        }
+        let upstream = route.upstream.clone().unwrap_or_default();
+        if client.host.is_empty() {
+            head.headers.extend(upstream.parse().ok().map(|upstream| (HOST, upstream)));
+        }
         head.version = if connection.is_http2 { Version::HTTP_2 } else { Version::HTTP_11 };
         if connection.is_http2 {
             head.headers.insert(TE, HeaderValue::from_static("trailers"));
         }
-        let patience = app.timeout.unwrap_or(USUAL_PATIENCE);
-        Ok(Outgoing { request: Request::from_parts(head, body), connection, patience, socket })
+        let max_wait = app.timeout.unwrap_or(DEFAULT_TIMEOUT);
+        Ok(Outgoing {
+            request: Request::from_parts(head, body),
+            upstream,
+            connection,
+            max_wait,
+            socket,
+        })
     }
 
     async fn forward(
         &self,
-        Outgoing { mut request, connection, patience, socket }: Outgoing,
+        Outgoing { mut request, upstream, connection, max_wait, socket }: Outgoing,
     ) -> Result<Response, Problem> {
         let socket = socket
             .map(|socket| {
-                self.socket_places.clone().try_acquire_owned().map(|place| (socket, place))
+                self.socket_permits.clone().try_acquire_owned().map(|permit| (socket, permit))
             })
             .transpose();
         let socket = socket.map_err(|_| Problem::shed("websockets"))?;
@@ -246,16 +268,16 @@ impl ReverseProxy {
         {
             request.headers_mut().insert(name, value);
         }
-        let mut response = self.upstreams.send(request, &connection, patience).await?;
+        let mut response = self.upstreams.send(&upstream, request, &connection, max_wait).await?;
         proxy_headers::prepare_response(response.headers_mut(), &self.edge.cookies);
         if response.status() == StatusCode::SWITCHING_PROTOCOLS {
-            let ((client, opening), place) =
+            let ((client, stream), permit) =
                 socket.ok_or_else(|| bad_gateway("It switched protocols unasked."))?;
             tokio::spawn(tunnel(
                 self.edge.clone(),
                 [client, hyper::upgrade::on(&mut response)],
-                opening,
-                place,
+                stream,
+                permit,
             ));
             proxy_headers::mark_as_websocket(response.headers_mut());
         }
@@ -285,5 +307,5 @@ fn split_after(target: &str, count: usize) -> (&str, &str) {
         return ("", target);
     }
     let path = target.split('?').next().unwrap_or_default();
-    target.split_at(path.match_indices('/').nth(count).map_or(path.len(), |(place, _)| place))
+    target.split_at(path.match_indices('/').nth(count).map_or(path.len(), |(index, _)| index))
 }

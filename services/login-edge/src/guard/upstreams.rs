@@ -8,15 +8,16 @@ use std::time::Duration;
 use axum::body::{Body, HttpBody};
 use axum::extract::Request;
 use axum::http::header::HOST;
-use axum::http::uri::{Authority, PathAndQuery};
+use axum::http::uri::{PathAndQuery, Scheme};
 use axum::http::{StatusCode, Uri};
 use axum::response::Response;
 use doorward_policy::UpstreamTerms;
 use doorward_web::Problem;
 use http_body_util::BodyExt;
+use hyper::body::Incoming;
 use hyper_rustls::{ConfigBuilderExt, HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::connect::HttpConnector;
-use hyper_util::client::legacy::{Builder, Client, ResponseFuture};
+use hyper_util::client::legacy::{Builder, Client};
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 use moka::sync::Cache;
 use rustls::pki_types::CertificateDer;
@@ -26,21 +27,23 @@ use tokio::sync::Notify;
 use tokio::time::{sleep, timeout};
 use tower::Service;
 
+use super::http1_pool::{
+    Http1Pool, IDLE_TIMEOUT, MAX_BUFFER_BYTES, MAX_IDLE_CONNECTIONS, SendError,
+};
+
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
-/// Under the 5 s after which Node.js and Apache close an idle connection.
-const IDLE_CONNECTION_LIFE: Duration = Duration::from_secs(4);
-const MAX_IDLE_CONNECTIONS: usize = 256;
-/// For an answer's head, and for each direction of a body. hyper's own bound is six times this.
-const MAX_BUFFER_BYTES: usize = 64 * 1024;
 /// A stream whose client does not read holds its window, so many such must fit before the others wait.
 const HTTP2_CONNECTION_WINDOW_BYTES: u32 = 16 * 1024 * 1024;
 const MAX_OTHER_CLIENTS: u64 = 1024;
 
 pub struct Upstreams {
-    plain: Client<HttpConnector, Body>,
+    plain: Http1Pool,
     /// For TLS and HTTP/2. Each app and CA has its own pool, so that no connection serves a rule that would not trust it.
     others: Cache<(Uri, UpstreamTerms), Client<ToUpstream, Body>>,
 }
+
+/// What the client is told, and the detail for the log.
+type Failure = (Problem, String);
 
 /// Connects to one app, whichever host a request names.
 #[derive(Clone)]
@@ -48,17 +51,17 @@ struct ToUpstream(HttpsConnector<HttpConnector>, Uri);
 
 impl Upstreams {
     pub fn new() -> Self {
-        Self { plain: builder().build(connector()), others: Cache::new(MAX_OTHER_CLIENTS) }
+        Self { plain: Http1Pool::new(connector()), others: Cache::new(MAX_OTHER_CLIENTS) }
     }
 
-    /// `patience` is how long the app may go without taking more of the request or beginning its answer.
+    /// `max_wait` is how long the app may go without taking more of the request or beginning its answer.
     pub async fn send(
         &self,
+        upstream: &str,
         request: Request,
         terms: &UpstreamTerms,
-        patience: Duration,
+        max_wait: Duration,
     ) -> Result<Response, Problem> {
-        let upstream = request.uri().authority().cloned();
         // Most requests have no body, whose progress would have to be watched.
         let progress = (!request.body().is_end_stream()).then(|| Arc::new(Notify::new()));
         let request = match progress.clone() {
@@ -73,28 +76,30 @@ impl Upstreams {
             None => request,
         };
         let stalled = async {
-            let Some(progress) = progress else { return sleep(patience).await };
-            while timeout(patience, progress.notified()).await.is_ok() {}
+            let Some(progress) = progress else { return sleep(max_wait).await };
+            while timeout(max_wait, progress.notified()).await.is_ok() {}
         };
-        let (failure, detail) = match self.begin(request, terms) {
-            Ok(sent) => tokio::select! {
-                biased;
-                sent = sent => match sent {
-                    Ok(response) => return Ok(response.map(Body::new)),
-                    Err(error) => (explain(&error, terms), root_cause(&error)),
-                },
-                () = stalled => {
-                    let problem = Problem::new(StatusCode::GATEWAY_TIMEOUT, "UPSTREAM_TIMEOUT", "The app did not answer in time");
-                    (problem, "see the rule's TimeoutSeconds".into())
+        let sent = async {
+            match terms.is_https || terms.is_http2 {
+                true => Box::pin(self.send_by_client(upstream, request, terms)).await,
+                false => {
+                    self.plain.send(upstream, request).await.map_err(|error| explain(&error, terms))
                 }
+            }
+        };
+        let (failure, detail) = tokio::select! {
+            biased;
+            sent = sent => match sent {
+                Ok(response) => return Ok(response.map(Body::new)),
+                Err(failure) => failure,
             },
-            Err(error) => (
-                bad_gateway("No certificates are trusted for it."),
-                format!("{error}; set the rule's UpstreamCaFile"),
-            ),
+            () = stalled => {
+                let problem = Problem::new(StatusCode::GATEWAY_TIMEOUT, "UPSTREAM_TIMEOUT", "The app did not answer in time");
+                (problem, "see the rule's TimeoutSeconds".into())
+            }
         };
         tracing::warn!(
-            upstream = upstream.as_ref().map(Authority::as_str),
+            upstream,
             code = failure.code(),
             reason = failure.cause(),
             detail,
@@ -103,26 +108,42 @@ impl Upstreams {
         Err(failure)
     }
 
-    fn begin(
+    async fn send_by_client(
         &self,
+        upstream: &str,
         mut request: Request,
         terms: &UpstreamTerms,
-    ) -> Result<ResponseFuture, Arc<std::io::Error>> {
-        if !terms.is_https && !terms.is_http2 {
-            return Ok(self.plain.request(request));
-        }
-        let mut parts = request.uri().clone().into_parts();
-        let target = parts.path_and_query.replace(PathAndQuery::from_static("/"));
-        let upstream = Uri::from_parts(parts).map_err(std::io::Error::other)?;
+    ) -> Result<Response<Incoming>, Failure> {
+        let invalid = |error: axum::http::Error| {
+            (bad_gateway("Its address is not valid."), error.to_string())
+        };
+        let address = |authority: &[u8], target: &str| {
+            let scheme = if terms.is_https { Scheme::HTTPS } else { Scheme::HTTP };
+            Uri::builder().scheme(scheme).authority(authority).path_and_query(target).build()
+        };
         // HTTP/2 has the host in the address, and the app must not serve another than the rule was for.
-        if terms.is_http2
-            && let Some(host) = request.headers_mut().remove(HOST)
-        {
-            let mut public = upstream.clone().into_parts();
-            public.authority = Authority::try_from(host.as_bytes()).ok().or(public.authority);
-            public.path_and_query = target;
-            *request.uri_mut() = Uri::from_parts(public).map_err(std::io::Error::other)?;
-        }
+        let host = terms.is_http2.then(|| request.headers_mut().remove(HOST)).flatten();
+        let target = request.uri().path_and_query().map_or("/", PathAndQuery::as_str);
+        let public = host.and_then(|host| address(host.as_bytes(), target).ok());
+        *request.uri_mut() =
+            public.map_or_else(|| address(upstream.as_bytes(), target), Ok).map_err(invalid)?;
+
+        let client = self
+            .client_for(address(upstream.as_bytes(), "/").map_err(invalid)?, terms)
+            .map_err(|error| {
+                let detail = format!("{error}; set the rule's UpstreamCaFile");
+                (bad_gateway("No certificates are trusted for it."), detail)
+            })?;
+        client.request(request).await.map_err(|error| {
+            explain(&SendError { is_connect: error.is_connect(), cause: error.into() }, terms)
+        })
+    }
+
+    fn client_for(
+        &self,
+        upstream: Uri,
+        terms: &UpstreamTerms,
+    ) -> Result<Client<ToUpstream, Body>, Arc<std::io::Error>> {
         let connect = || {
             let schemes =
                 HttpsConnectorBuilder::new().with_tls_config(tls_config(terms)?).https_or_http();
@@ -132,7 +153,7 @@ impl Upstreams {
             };
             Ok(builder().http2_only(terms.is_http2).build(ToUpstream(connector, upstream.clone())))
         };
-        Ok(self.others.try_get_with((upstream.clone(), terms.clone()), connect)?.request(request))
+        self.others.try_get_with((upstream.clone(), terms.clone()), connect)
     }
 }
 
@@ -155,15 +176,16 @@ pub fn bad_gateway(cause: &'static str) -> Problem {
         .because(cause)
 }
 
-fn explain(error: &hyper_util::client::legacy::Error, terms: &UpstreamTerms) -> Problem {
-    bad_gateway(match (error.is_connect(), terms.is_https, terms.is_http2) {
+fn explain(error: &SendError, terms: &UpstreamTerms) -> Failure {
+    let problem = bad_gateway(match (error.is_connect, terms.is_https, terms.is_http2) {
         (true, true, _) => {
             "It does not accept connections, or its certificate is not trusted; see the rule's UpstreamCaFile."
         }
         (true, false, _) => "It does not accept connections.",
         (false, _, true) => "It closed the connection, or does not speak HTTP/2.",
         (false, _, false) => "It closed the connection, or its answer was not HTTP.",
-    })
+    });
+    (problem, root_cause(&*error.cause))
 }
 
 fn root_cause(error: &dyn Error) -> String {
@@ -184,7 +206,7 @@ fn builder() -> Builder {
     builder
         .timer(TokioTimer::new())
         .pool_timer(TokioTimer::new())
-        .pool_idle_timeout(IDLE_CONNECTION_LIFE)
+        .pool_idle_timeout(IDLE_TIMEOUT)
         .pool_max_idle_per_host(MAX_IDLE_CONNECTIONS)
         .http1_max_buf_size(MAX_BUFFER_BYTES)
         .http2_max_header_list_size(MAX_BUFFER_BYTES as u32)

@@ -36,7 +36,7 @@ pub fn cookies(input: &[u8]) -> bool {
         lines.filter_map(|line| Some((COOKIE, HeaderValue::from_bytes(&line).ok()?))).collect();
     let sent = pairs_in(headers.values());
     let jar = COOKIES.jar(&headers);
-    let presented = COOKIES.read_session(&jar).ok().flatten();
+    let decoded = COOKIES.read_session(&jar).ok().flatten();
     if sent.len() > MAX_PAIRS {
         assert!(COOKIES.clear_session(&jar).len() <= 64);
         return false;
@@ -44,7 +44,7 @@ pub fn cookies(input: &[u8]) -> bool {
     let whole = joined_chunks(&sent);
     let expected = SEALED[..2].iter().position(|text| whole.as_deref() == Some(text.as_bytes()));
     assert_eq!(
-        presented.and_then(|presented| presented.snapshot),
+        decoded.and_then(|decoded| decoded.snapshot),
         expected.map(|number| session(number, 0).into()),
         "only a whole, unchanged session cookie is a session"
     );

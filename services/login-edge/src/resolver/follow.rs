@@ -7,7 +7,7 @@ use doorward_proto::Session;
 use doorward_session::SessionId;
 use tonic::Status;
 
-use super::{Known, PAUSE_AFTER_FAILURE_MS, Resolver};
+use super::{CachedSession, PAUSE_AFTER_FAILURE_MS, Resolver};
 
 /// For a snapshot that is due as it arrives, as during a slow refresh.
 const LEAST_PAUSE_MS: u64 = 500;
@@ -23,12 +23,13 @@ impl Resolver {
         }
         let answer = self.token_refresh.refresh(&seen.identity().provider, id, None).await;
         let Ok(Some(snapshot)) = answer else { return false };
-        self.followed.insert(id, Known::new(snapshot.into()));
+        self.followed.insert(id, CachedSession::new(snapshot.into()));
         true
     }
 
-    fn newest(&self, id: SessionId, seen: Option<&Arc<Session>>) -> Option<Known> {
-        let all = [seen.cloned().map(Known::new), self.cache.get(&id), self.followed.get(&id)];
+    fn newest(&self, id: SessionId, seen: Option<&Arc<Session>>) -> Option<CachedSession> {
+        let all =
+            [seen.cloned().map(CachedSession::new), self.cache.get(&id), self.followed.get(&id)];
         all.into_iter().flatten().max_by_key(|known| (known.version(), known.ask_at_ms))
     }
 
@@ -64,7 +65,7 @@ impl Resolver {
                     .min(due_at_ms.unwrap_or(u64::MAX))
                     .min(snapshot.idle_expires_at_ms)
                     .min(snapshot.absolute_expires_at_ms);
-                Known {
+                CachedSession {
                     snapshot: snapshot.into(),
                     ask_at_ms: ask_at_ms.max(now_ms + LEAST_PAUSE_MS),
                 }
@@ -72,7 +73,7 @@ impl Resolver {
             Err(status) => {
                 let usable =
                     newest.filter(|known| known.snapshot.holds_at(now_ms)).ok_or(status)?;
-                Known { ask_at_ms: now_ms + PAUSE_AFTER_FAILURE_MS, ..usable }
+                CachedSession { ask_at_ms: now_ms + PAUSE_AFTER_FAILURE_MS, ..usable }
             }
         };
         self.followed.insert(id, known.clone());

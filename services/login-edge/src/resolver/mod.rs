@@ -12,8 +12,8 @@ use prost::Message;
 use tonic::Status;
 
 use crate::cache::bounded;
-use crate::cookies::{Cookies, Jar, Presented};
-use crate::ended::{EndedSessions, Standing};
+use crate::cookies::{Cookies, DecodedCookie, Jar};
+use crate::ended::{EndedSessions, Liveness};
 use crate::token_refresh::TokenRefresh;
 
 const CACHE_BYTES: u64 = 16 * 1024 * 1024;
@@ -25,9 +25,9 @@ pub struct Resolver {
     cookies: Cookies,
     token_refresh: TokenRefresh,
     /// For cookies that hold only an id, and for browsers that have not got the newest cookie.
-    cache: Cache<SessionId, Known>,
+    cache: Cache<SessionId, CachedSession>,
     /// Apart, because asking about these records no activity.
-    followed: Cache<SessionId, Known>,
+    followed: Cache<SessionId, CachedSession>,
     trust_ms: u64,
     default_provider: ProviderName,
     clock: Clock,
@@ -40,7 +40,7 @@ pub struct Resolved {
 }
 
 #[derive(Clone)]
-struct Known {
+struct CachedSession {
     snapshot: Arc<Session>,
     ask_at_ms: u64,
 }
@@ -54,7 +54,9 @@ impl Resolver {
         clock: Clock,
     ) -> Self {
         let cache = || {
-            bounded(CACHE_BYTES, lifetimes.sliding, |known: &Known| known.snapshot.encoded_len())
+            bounded(CACHE_BYTES, lifetimes.sliding, |known: &CachedSession| {
+                known.snapshot.encoded_len()
+            })
         };
         Self {
             ended: EndedSessions::default(),
@@ -84,8 +86,8 @@ impl Resolver {
     }
 
     async fn look_up(&self, jar: &Jar<'_>, refresh_now: bool) -> Result<Resolved, Status> {
-        let mut presented = match self.cookies.read_session(jar) {
-            Ok(Some(presented)) => presented,
+        let mut decoded = match self.cookies.read_session(jar) {
+            Ok(Some(decoded)) => decoded,
             Ok(None) => return Ok(Resolved::default()),
             Err(error) => {
                 tracing::warn!(scheme = "cookie", reason = %error, "authentication failed");
@@ -95,19 +97,19 @@ impl Resolver {
                 });
             }
         };
-        let Presented { id, generation, .. } = presented;
-        let in_cookie = presented.snapshot.take().map(Known::new);
+        let DecodedCookie { id, generation, .. } = decoded;
+        let in_cookie = decoded.snapshot.take().map(CachedSession::new);
         let now_ms = self.clock.now_ms();
-        let is_trusted = |known: &Known| {
+        let is_trusted = |known: &CachedSession| {
             !refresh_now && now_ms < known.ask_at_ms && self.may_serve(id, &known.snapshot)
         };
         if let Some(known) = in_cookie.as_ref().filter(|known| is_trusted(known)) {
             return Ok(Resolved { session: Some(known.snapshot.clone()), set_cookies: Vec::new() });
         }
 
-        let cookie_version = in_cookie.as_ref().map(Known::version);
+        let cookie_version = in_cookie.as_ref().map(CachedSession::version);
         let cached = self.cache.get(&id).filter(|known| known.snapshot.generation >= generation);
-        let newest = in_cookie.into_iter().chain(cached).max_by_key(Known::version);
+        let newest = in_cookie.into_iter().chain(cached).max_by_key(CachedSession::version);
         match newest {
             _ if self.ended.contains(id) => {
                 Ok(self.signed_out(jar, id, newest.as_ref(), "the session was ended"))
@@ -129,7 +131,7 @@ impl Resolver {
                 })
             }
             // Boxed, or every request would carry and copy the room for a call that few make.
-            newest => Box::pin(self.ask(jar, &presented, newest, refresh_now)).await,
+            newest => Box::pin(self.ask(jar, &decoded, newest, refresh_now)).await,
         }
     }
 
@@ -150,7 +152,7 @@ impl Resolver {
         let Some(id) = stale.and_then(|session| session.id.parse().ok()) else {
             return Ok(resolved);
         };
-        if let Some(Known { snapshot, .. }) =
+        if let Some(CachedSession { snapshot, .. }) =
             self.cache.get(&id).filter(|known| is_fresh(&known.snapshot))
         {
             let set_cookies = self.cookies.write_session(jar, &snapshot);
@@ -182,7 +184,7 @@ impl Resolver {
     pub fn adopt(&self, jar: &Jar<'_>, id: SessionId, snapshot: Session) -> Resolved {
         let (set_cookies, snapshot) =
             (self.cookies.write_session(jar, &snapshot), Arc::new(snapshot));
-        self.cache.insert(id, Known::new(snapshot.clone()));
+        self.cache.insert(id, CachedSession::new(snapshot.clone()));
         Resolved { session: Some(snapshot), set_cookies }
     }
 
@@ -195,12 +197,20 @@ impl Resolver {
     async fn ask(
         &self,
         jar: &Jar<'_>,
-        presented: &Presented,
-        known: Option<Known>,
+        decoded: &DecodedCookie,
+        known: Option<CachedSession>,
         refresh_now: bool,
     ) -> Result<Resolved, Status> {
-        let (id, provider) = (presented.id, presented.provider());
-        let mut answer = self.token_refresh.refresh(provider, id, None).await;
+        let (id, provider) = (decoded.id, decoded.provider());
+        let is_usable = |known: &CachedSession| {
+            !refresh_now
+                && known.snapshot.holds_at(self.clock.now_ms())
+                && self.may_serve(id, &known.snapshot)
+        };
+        let mut answer = match refresh_now || known.as_ref().is_some_and(is_usable) {
+            true => self.token_refresh.refresh(provider, id, None).await,
+            false => self.token_refresh.refresh_or_look_up(provider, id).await,
+        };
         if let (true, Ok(Some(current))) = (refresh_now, &answer) {
             // Naming the generation makes the call safe to repeat.
             answer = self.token_refresh.refresh(provider, id, Some(current.generation)).await;
@@ -221,19 +231,19 @@ impl Resolver {
                 ))
             }
             Err(status) => {
-                let now_ms = self.clock.now_ms();
-                let usable = |known: &Known| {
-                    !refresh_now
-                        && known.snapshot.holds_at(now_ms)
-                        && self.may_serve(id, &known.snapshot)
+                let Some(CachedSession { snapshot, .. }) = known.filter(is_usable) else {
+                    return Err(status);
                 };
-                let Some(Known { snapshot, .. }) = known.filter(usable) else { return Err(status) };
+                let now_ms = self.clock.now_ms();
                 tracing::warn!(session = %id, reason = status.message(), "serving a snapshot that could not be confirmed");
                 let ask_at_ms =
                     Some(now_ms + PAUSE_AFTER_FAILURE_MS).filter(|&later| snapshot.holds_at(later));
                 self.cache.insert(
                     id,
-                    Known { snapshot: snapshot.clone(), ask_at_ms: ask_at_ms.unwrap_or(now_ms) },
+                    CachedSession {
+                        snapshot: snapshot.clone(),
+                        ask_at_ms: ask_at_ms.unwrap_or(now_ms),
+                    },
                 );
                 Ok(Resolved { session: Some(snapshot), set_cookies: Vec::new() })
             }
@@ -241,14 +251,14 @@ impl Resolver {
     }
 
     fn may_serve(&self, id: SessionId, snapshot: &Session) -> bool {
-        self.ended.standing(id, snapshot.last_active_at_ms) == Standing::NotEnded
+        self.ended.liveness(id, snapshot.last_active_at_ms) == Liveness::Live
     }
 
     fn signed_out(
         &self,
         jar: &Jar<'_>,
         id: SessionId,
-        known: Option<&Known>,
+        known: Option<&CachedSession>,
         reason: &str,
     ) -> Resolved {
         let subject = known.map(|known| known.snapshot.identity().subject.as_str());
@@ -257,7 +267,7 @@ impl Resolver {
     }
 }
 
-impl Known {
+impl CachedSession {
     fn new(snapshot: Arc<Session>) -> Self {
         Self { ask_at_ms: snapshot.trusted_until_ms, snapshot }
     }

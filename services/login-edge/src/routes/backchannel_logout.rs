@@ -49,7 +49,7 @@ async fn end_sessions_of(
     token: &str,
 ) -> Result<(), Problem> {
     let name = provider.name();
-    let _place = edge.token_refresh.place_at(name.in_messages())?;
+    let _permit = edge.token_refresh.permit_for(name.in_messages())?;
     let (whose, begun_before_ms) = match provider.client.verify_logout_token(token).await {
         Ok(EndedAtProvider::Session { sid }) => (Whose::Sid(sid), None),
         Ok(EndedAtProvider::User { subject, begun_before_ms }) => {

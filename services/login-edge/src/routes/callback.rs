@@ -19,7 +19,7 @@ use crate::Edge;
 use crate::cookies::Jar;
 use crate::resolver::Resolved;
 
-const QUEUE_PATIENCE: Duration = Duration::from_secs(5);
+const QUEUE_TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_DESCRIPTION_CHARS: usize = 300;
 
 pub async fn posted_callback(
@@ -87,7 +87,7 @@ async fn sign_in(
     id: SessionId,
 ) -> Result<Vec<String>, Problem> {
     let known = edge.providers.require(&pending.provider)?;
-    let _share = edge.token_refresh.place_at(known.name().in_messages())?;
+    let _share = edge.token_refresh.permit_for(known.name().in_messages())?;
     let provider = &known.client;
     if known.callback_path().await.map_err(|error| provider_problem(&error))? != path {
         return Err(refusal(
@@ -103,7 +103,7 @@ async fn sign_in(
         return Err(refusal("WRONG_ISSUER", provider.explain_issuer(params.get("iss"))));
     }
 
-    let _place = timeout(QUEUE_PATIENCE, known.login_places.acquire())
+    let _permit = timeout(QUEUE_TIMEOUT, known.login_permits.acquire())
         .await
         .map_err(|_| Problem::unavailable())?;
     // A provider that sees a code twice revokes what the first use gave, and that session with it.

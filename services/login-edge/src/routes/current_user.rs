@@ -10,7 +10,7 @@ use axum::response::{IntoResponse, Response};
 use doorward_web::{Problem, identity_json, machine_credential, with_cookies};
 
 use crate::Edge;
-use crate::credentials_cache::Accepted;
+use crate::credentials_cache::TokenRequirements;
 use crate::guard::{preflight_answer, share_with_allowed_origin};
 use crate::resolver::Resolved;
 
@@ -36,7 +36,7 @@ async fn describe(edge: &Edge, headers: &HeaderMap, query: &str) -> Result<Respo
         let names = edge.providers.iter().filter(|_| edge.providers.are_several());
         let providers: Vec<String> =
             names.map(|provider| provider.name().as_str().into()).collect();
-        let accepted = Accepted { providers: &providers, audiences: &[] };
+        let accepted = TokenRequirements { providers: &providers, audiences: &[] };
         let valid = edge.bearers.validate(&edge.providers, &token, accepted).await?;
         return Ok(Json(identity_json(valid.identity())).into_response());
     }

@@ -11,7 +11,8 @@ use doorward_web::{Params, Problem, bearer_token};
 use serde_json::{Value, json};
 
 use crate::Edge;
-use crate::identity_token::{Holder, InvalidIdentityToken, PROVIDER_CLAIM};
+use crate::identity_token::{InvalidIdentityToken, PROVIDER_CLAIM};
+use crate::principal::Principal;
 
 pub async fn keys(State(edge): State<Arc<Edge>>) -> Result<Json<Value>, Problem> {
     let guard = edge.guard.get();
@@ -56,7 +57,7 @@ async fn exchange(edge: &Edge, headers: &HeaderMap, body: Body) -> Result<String
     {
         return Err(refusal(InvalidIdentityToken("belongs to a session that cannot be refreshed")));
     }
-    edge.identity_tokens.issue(settings, text("aud"), Holder::Session(&session), time("old"))
+    edge.identity_tokens.issue(settings, text("aud"), Principal::Session(&session), time("old"))
 }
 
 fn refusal(error: InvalidIdentityToken) -> Problem {

@@ -11,7 +11,6 @@ use url::Url;
 use super::onward;
 use crate::Edge;
 use crate::guard::public_host;
-use crate::origins::is_named_by_rule;
 use crate::providers::KnownProvider;
 
 #[derive(Template)]
@@ -57,7 +56,7 @@ pub async fn login(
     }
     return_to = edge.shorten(return_to).await?;
     if !edge.cookie_reaches(&return_to)
-        && is_named_by_rule(&guard, return_to.host_str().unwrap_or_default())
+        && guard.routes.has_rule_for_host(return_to.host_str().unwrap_or_default())
     {
         return_to = edge.shorten(edge.hand_off_url(&return_to)).await?;
     }

@@ -52,17 +52,17 @@ pub async fn logout(
     // This host may have no cookie for the session that the browser has at the login's.
     let mut next =
         app_origin.filter(|own| !edge.cookie_reaches(own)).map(|_| at_login_host.clone());
-    if let Ok(Some(presented)) = edge.cookies.read_session(&jar) {
+    if let Ok(Some(decoded)) = edge.cookies.read_session(&jar) {
         // On failure the cookie stays: without it the session could not be ended later.
-        let ended = edge.token_refresh.log_out(presented.id, jar.is_handed_off()).await.map_err(
+        let ended = edge.token_refresh.log_out(decoded.id, jar.is_handed_off()).await.map_err(
             |status| {
                 Problem::from(status)
                     .because("The sign-out could not be completed, so you may still be signed in.")
                     .with_action("Try again", at_login_host)
             },
         )?;
-        edge.resolver.forget(presented.id);
-        let provider = if ended.ended { &ended.provider } else { presented.provider() };
+        edge.resolver.forget(decoded.id);
+        let provider = if ended.ended { &ended.provider } else { decoded.provider() };
         if ended.ended || next.is_none() {
             next = end_session_url(&edge, provider, &ended, &return_to).await;
         }
@@ -104,7 +104,7 @@ async fn end_session_url(
     // A session without tokens never was at the provider. One that had expired may still be.
     let provider =
         edge.providers.get(provider).filter(|_| !ended.ended || ended.id_token_hint.is_some())?;
-    let _place = edge.token_refresh.place_at(provider.name().in_messages()).ok()?;
+    let _permit = edge.token_refresh.permit_for(provider.name().in_messages()).ok()?;
     let settings = provider.settings();
     let hint = ended.id_token_hint.as_deref().filter(|_| settings.send_id_token_hint);
     let state = edge.cookies.seal(Purpose::LogoutReturn, &return_to.to_string());

@@ -57,7 +57,7 @@ impl Edge {
     ) -> Result<Response, Problem> {
         let known = self.providers.require(provider)?;
         // Only a provider whose documents are not at hand makes this wait.
-        let _place = self.token_refresh.place_at(provider)?;
+        let _permit = self.token_refresh.permit_for(provider)?;
         let begin = async {
             let callback = self.site.url(known.callback_path().await?);
             known.client.begin_login_asking(callback, return_to, asks_consent).await

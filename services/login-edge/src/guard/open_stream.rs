@@ -10,14 +10,15 @@ use doorward_proto::{Identity, Session};
 use doorward_session::SessionId;
 use tokio::time::sleep;
 
-use super::asked::Asked;
 use super::bearer::Bearer;
-use crate::{Edge, Holder};
+use super::request::GuardedRequest;
+use crate::Edge;
+use crate::principal::Principal;
 
 pub const POLL: Duration = Duration::from_secs(1);
 
-/// The request that opened it, and what it was admitted with.
-pub struct Opening {
+/// A WebSocket or a gRPC stream: the request that opened it, and what it was admitted with.
+pub struct OpenStream {
     method: String,
     host: String,
     target: String,
@@ -34,28 +35,28 @@ enum Credential {
     Bearer(String),
 }
 
-impl Opening {
+impl OpenStream {
     pub fn new(
-        asked: &Asked<'_>,
+        request: &GuardedRequest<'_>,
         session: Option<&Arc<Session>>,
         bearer: Option<(&str, &Bearer)>,
     ) -> Self {
-        let holder = session
-            .map(|session| Holder::Session(session))
-            .or(bearer.map(|(token, bearer)| bearer.holder(token)));
-        let session_id = holder.and_then(Holder::session_id);
+        let principal = session
+            .map(|session| Principal::Session(session))
+            .or(bearer.map(|(token, bearer)| bearer.principal(token)));
+        let session_id = principal.and_then(Principal::session_id);
         let credential = match (session_id.zip(session), bearer) {
             (Some((id, session)), _) => Credential::Session(id, session.clone()),
             (None, Some((token, _))) => Credential::Bearer(token.into()),
             (None, None) => Credential::Nothing,
         };
         Self {
-            method: asked.method.to_string(),
-            host: asked.host.into(),
-            target: asked.target.into(),
+            method: request.method.to_string(),
+            host: request.host.into(),
+            target: request.target.into(),
             credential,
             session_id,
-            ends_at_ms: holder.map_or(u64::MAX, Holder::ends_at_ms),
+            ends_at_ms: principal.map_or(u64::MAX, Principal::ends_at_ms),
             has_news: false.into(),
         }
     }
@@ -125,7 +126,7 @@ impl Opening {
             Credential::Bearer(_) if !terms.bearer.is_allowed() => false,
             Credential::Bearer(token) => {
                 match edge.check_bearer(guard, terms, &self.host, token).await {
-                    Ok(bearer) => allows(Some(bearer.holder(token).identity())),
+                    Ok(bearer) => allows(Some(bearer.principal(token).identity())),
                     // In an outage, the token's own expiry is the bound.
                     Err(problem) => problem.code() != "INVALID_TOKEN",
                 }

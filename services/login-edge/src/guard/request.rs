@@ -1,7 +1,7 @@
 use axum::http::{HeaderMap, Method};
 
 /// A request to a guarded app.
-pub struct Asked<'a> {
+pub struct GuardedRequest<'a> {
     pub method: &'a Method,
     pub host: &'a str,
     /// The path and the query.

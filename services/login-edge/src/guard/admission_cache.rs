@@ -1,0 +1,135 @@
+//! What a rule has made of a credential, so that its next request need not parse the claims, try
+//! the policy and encode the headers again.
+//!
+//! This holds only what follows from the settings and from claims that cannot change. Whether the
+//! credential still counts, and whether the request is forged, is checked on every request.
+
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
+
+use axum::http::HeaderMap;
+use doorward_config::GuardSettings;
+use doorward_policy::{Route, Terms};
+use doorward_proto::Session;
+use doorward_proto::refresh::v1::ValidToken;
+
+use crate::ttl_cache::TtlCache;
+
+const CACHE_BYTES: usize = 16 * 1024 * 1024;
+const TTL: Duration = Duration::from_secs(60);
+const BYTES_FOR_EACH_HEADER: usize = 128;
+
+pub struct AdmissionCache(TtlCache<Parts, Arc<Entry>>);
+
+pub struct Key {
+    parts: Parts,
+    /// These keep the addresses in `parts` from being given to other values.
+    _guard: Weak<GuardSettings>,
+    _token: Option<Weak<ValidToken>>,
+}
+
+/// A credential whose claims are fixed.
+#[derive(Clone, Copy)]
+pub enum Checked<'a> {
+    Session(&'a Session),
+    Token(&'a Arc<ValidToken>),
+}
+
+#[derive(Clone, Eq, Hash, PartialEq)]
+struct Parts {
+    guard: usize,
+    rule: Rule,
+    credential: Credential,
+    may_carry_tokens: bool,
+}
+
+#[derive(Clone, Eq, Hash, PartialEq)]
+enum Rule {
+    /// Its address in the settings.
+    Configured(usize),
+    /// By the parameters of `/auth/verify`.
+    Named { policy: String, audience: Option<String>, providers: Vec<String> },
+}
+
+#[derive(Clone, Eq, Hash, PartialEq)]
+enum Credential {
+    /// Its id and its generation, with which alone its claims change.
+    Session([u8; 32], u64),
+    /// The address of one check's result, since an opaque token's next check may give other claims.
+    Token(usize),
+}
+
+struct Entry {
+    headers: Arc<HeaderMap>,
+    valid_until_ms: u64,
+    _key: Key,
+}
+
+impl Default for AdmissionCache {
+    fn default() -> Self {
+        Self(TtlCache::new(CACHE_BYTES, TTL))
+    }
+}
+
+impl AdmissionCache {
+    /// The headers for the app, if the credential was admitted.
+    pub fn get(&self, key: &Key, now_ms: u64) -> Option<Arc<HeaderMap>> {
+        let entry = self.0.get(&key.parts, Instant::now())?;
+        (now_ms < entry.valid_until_ms).then(|| entry.headers.clone())
+    }
+
+    pub fn insert(&self, key: Key, headers: Arc<HeaderMap>, valid_until_ms: u64) {
+        let in_headers: usize =
+            headers.values().map(|value| value.len() + BYTES_FOR_EACH_HEADER).sum();
+        let (parts, bytes) = (key.parts.clone(), in_headers + 2 * key.parts.rule.bytes());
+        self.0.insert(
+            parts,
+            Entry { headers, valid_until_ms, _key: key }.into(),
+            bytes,
+            Instant::now(),
+        );
+    }
+}
+
+impl Key {
+    /// `route` must be one of `guard`'s. Without it, `terms` may hold only what a proxy can name.
+    pub fn new(
+        guard: &Arc<GuardSettings>,
+        route: Option<&Route>,
+        terms: &Terms,
+        checked: Checked<'_>,
+        may_carry_tokens: bool,
+    ) -> Option<Self> {
+        let rule = match route {
+            Some(route) => Rule::Configured(std::ptr::from_ref(route).addr()),
+            None => Rule::Named {
+                policy: terms.policy.clone(),
+                audience: terms.audience.clone(),
+                providers: terms.providers.clone(),
+            },
+        };
+        let (credential, token) = match checked {
+            Checked::Session(session) => (
+                Credential::Session(session.id.as_bytes().try_into().ok()?, session.generation),
+                None,
+            ),
+            Checked::Token(token) => {
+                (Credential::Token(Arc::as_ptr(token).addr()), Some(Arc::downgrade(token)))
+            }
+        };
+        let parts = Parts { guard: Arc::as_ptr(guard).addr(), rule, credential, may_carry_tokens };
+        Some(Self { parts, _guard: Arc::downgrade(guard), _token: token })
+    }
+}
+
+impl Rule {
+    fn bytes(&self) -> usize {
+        let Self::Named { policy, audience, providers } = self else { return 0 };
+        audience
+            .iter()
+            .chain(providers)
+            .chain([policy])
+            .map(|text| text.len() + size_of::<String>())
+            .sum()
+    }
+}
