@@ -8,6 +8,7 @@ async fn dev_runs_everything_from_an_empty_folder_and_prints_its_address() {
     let home = Home::new();
     let dev = Process::start(&mut home.doorward(&["dev", "--listen", "127.0.0.1:0"]));
     let site = dev.line_with("Doorward is running").rsplit(' ').next().unwrap().to_owned();
+    assert!(dev.output().trim_start().starts_with("Doorward is running"), "{}", dev.output());
     let http = reqwest::Client::builder().no_proxy().redirect(Policy::none()).build().unwrap();
     let get = async |path: &str, cookie: &str| {
         http.get(format!("{site}{path}")).header("cookie", cookie).send().await.unwrap()

@@ -9,7 +9,7 @@ use doorward_config::{
     Site,
 };
 use doorward_login_edge::FirstChoice;
-use doorward_runtime::{Lifecycle, Readiness, keep_reloading};
+use doorward_runtime::{Lifecycle, Readiness, keep_reloading, listen, logging};
 use tokio::net::TcpListener;
 use url::Url;
 
@@ -22,6 +22,7 @@ pub async fn run(arguments: Dev) -> anyhow::Result<()> {
         arguments.authz.iter().chain([&arguments.listen]).all(|address| address.ip().is_loopback()),
         "--listen must be a loopback address, and --authz too: development is not for a network"
     );
+    let quiet_start = logging::quiet();
     let reloader =
         load::<DevSettings>("dev", arguments.folders.sources_in(Environment::Development))?;
     let DevSettings {
@@ -78,10 +79,19 @@ pub async fn run(arguments: Dev) -> anyhow::Result<()> {
         &lifecycle,
         readiness.clone(),
     )?;
-    serve_edge(edge, http, arguments.authz, limits, &lifecycle).await?;
+    let mut for_proxies = String::new();
+    let mut authz = None;
+    if let Some(address) = arguments.authz {
+        let listener = listen("authz", address).await?;
+        for_proxies =
+            format!("  A proxy can ask at http://{}/auth/verify\n", listener.local_addr()?);
+        authz = Some(listener);
+    }
+    serve_edge(edge, http, authz, limits, &lifecycle);
 
     readiness.wait().await;
-    writeln!(std::io::stdout(), "{banner}")?;
+    writeln!(std::io::stdout(), "{banner}{for_proxies}")?;
+    drop(quiet_start);
     stopped.await;
     Ok(())
 }

@@ -32,30 +32,28 @@ pub async fn login_edge(arguments: arguments::LoginEdge) -> anyhow::Result<()> {
                 lifecycle,
                 readiness,
             )?;
-            serve_edge(routers, http, arguments.authz, limits, lifecycle).await
+            let authz = match arguments.authz {
+                Some(address) => Some(listen("authz", address).await?),
+                None => None,
+            };
+            serve_edge(routers, http, authz, limits, lifecycle);
+            Ok(())
         },
     )
     .await
 }
 
-pub async fn serve_edge(
+pub fn serve_edge(
     routers: Routers,
     http: TcpListener,
-    authz: Option<SocketAddr>,
+    authz: Option<TcpListener>,
     limits: Limits,
     lifecycle: &Lifecycle,
-) -> anyhow::Result<()> {
-    if let Some(address) = authz {
-        serve_within(
-            limits,
-            Protocols::Http1AndGrpc,
-            listen("authz", address).await?,
-            routers.authz,
-            lifecycle,
-        );
+) {
+    if let Some(listener) = authz {
+        serve_within(limits, Protocols::Http1AndGrpc, listener, routers.authz, lifecycle);
     }
     serve_within(limits, Protocols::Http1AndPublicGrpc, http, routers.public, lifecycle);
-    Ok(())
 }
 
 pub async fn token_refresh(arguments: arguments::TokenRefresh) -> anyhow::Result<()> {
