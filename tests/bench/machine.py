@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 from loopback import BINARY
-from rig import CORES, HERE
+from rig import CORES, HERE, PEERS
 
 
 def describe() -> dict[str, str]:
@@ -22,6 +22,12 @@ def describe() -> dict[str, str]:
         "System": f"{platform.freedesktop_os_release()['PRETTY_NAME']}, Linux {platform.release()}",
         "Doorward": version(BINARY, "--version"),
         "Envoy": version("envoy", "--version"),
+        "oauth2-proxy": first_version(
+            (PEERS / "oauth2-proxy-optimised.mod").read_text().partition("oauth2-proxy/v7 ")[2]
+        ),
+        "Keycloak": first_version((PEERS / "keycloak").resolve().name),
+        "Java": version("java", "-version"),
+        "PostgreSQL": version("postgres", "--version"),
         "Apache": version("apache2", "-v"),
         "mod_auth_openidc": first_version(module.partition("mod_auth_openidc-")[2]),
         "nginx": version("nginx", "-v"),
@@ -38,5 +44,5 @@ def version(*command: str) -> str:
 
 
 def first_version(text: str) -> str:
-    found = re.search(r"\d+(\.\d+){2,}", text)
+    found = re.search(r"\d+(\.\d+)+", text)
     return found[0] if found else "unknown"

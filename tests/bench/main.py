@@ -19,14 +19,28 @@ import chart
 import machine
 from report import Result, table
 from rig import CONNECTIONS, LOAD_CORE, SERVER_CORE, Failure, Options, Rig, say
-from scenarios import identity, proxy, scale, soak, storm, users, verify
+from scenarios import (
+    against_keycloak,
+    growth,
+    identity,
+    proxy,
+    scale,
+    soak,
+    storm,
+    users,
+    verify,
+    websocket,
+)
 
 SCENARIOS = {
     "proxy": proxy.run,
+    "growth": growth.run,
+    "websocket": websocket.run,
     "verify": verify.run,
     "storm": storm.run,
     "scale": scale.run,
     "identity": identity.run,
+    "keycloak": against_keycloak.run,
     "users": users.run,
     "soak": soak.run,
 }

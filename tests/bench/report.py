@@ -11,6 +11,14 @@ class Target:
     measured: str
     met: bool
 
+    @classmethod
+    def at_least(cls, what: str, times: float, wanted: float) -> "Target":
+        return cls(f"{what}: at least {wanted:g} times", f"{times:.2f} times", times >= wanted)
+
+    @classmethod
+    def at_most(cls, what: str, times: float, wanted: float) -> "Target":
+        return cls(f"{what}: at most {wanted:g} times", f"{times:.2f} times", times <= wanted)
+
 
 @dataclass
 class Result:

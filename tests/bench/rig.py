@@ -5,6 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from loopback import Loopback, is_listening
@@ -13,6 +14,9 @@ HERE = Path(__file__).parent
 CORES = sorted(os.sched_getaffinity(0))
 LOAD_CORE, SERVER_CORE = CORES[0], CORES[-1]
 CONNECTIONS = 32
+PEERS = Path(os.environ["PEERS"])
+# One, or a list as `taskset` takes it.
+Cores = int | str
 
 
 class Options(argparse.Namespace):
@@ -47,9 +51,21 @@ class Rig(Loopback):
         super().__init__(folder)
         self.options = options
 
-    def serve(self, name: str, command: list[str], port: int, core: int = SERVER_CORE) -> None:
+    def serve(self, name: str, command: list[str], port: int, core: Cores = SERVER_CORE) -> None:
         self.start(name, ["taskset", "-c", str(core), *command], {}, self.folder)
         self.wait(name, lambda: is_listening(port))
+
+    def serve_postgres(self, name: str, password: str) -> str:
+        """Returns the address of an empty database on the servers' core."""
+        address = self.start_postgres(password, name)
+        self.pin(name, {SERVER_CORE})
+        return address
+
+    def pin(self, name: str, cores: set[int]) -> None:
+        for folder, _ in self.tree([name]):
+            for thread in (folder / "task").iterdir():
+                with suppress(ProcessLookupError):
+                    os.sched_setaffinity(int(thread.name), cores)
 
     def write(self, name: str, text: str) -> str:
         path = self.folder / name
@@ -62,8 +78,10 @@ class Rig(Loopback):
         leaders = {self.processes[name].pid for name in names}
         for folder in Path("/proc").glob("[0-9]*"):
             try:
-                if os.getsid(int(folder.name)) in leaders:
-                    yield folder, (folder / "stat").read_text().rpartition(")")[2].split()
+                stat = (folder / "stat").read_text().rpartition(")")[2].split()
+                # By parent too, since each of PostgreSQL's processes starts a session of its own.
+                if leaders & {int(stat[1]), int(stat[3])}:
+                    yield folder, stat
             except (ProcessLookupError, FileNotFoundError):
                 continue
 

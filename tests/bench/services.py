@@ -3,17 +3,26 @@
 import base64
 import json
 import secrets
-from collections.abc import Mapping
+import subprocess
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from loopback import BINARY, answers
-from rig import Rig, url
+from rig import SERVER_CORE, Cores, Rig, url
 
 CLIENT_SECRET = secrets.token_hex(24)
 
 
 def new_key() -> str:
     return base64.b64encode(secrets.token_bytes(32)).decode()
+
+
+def credentials(client: str, secret: str = CLIENT_SECRET) -> dict[str, str]:
+    return {"Authorization": "Basic " + base64.b64encode(f"{client}:{secret}".encode()).decode()}
+
+
+def new_signing_key() -> str:
+    return subprocess.check_output([BINARY, "keys", "generate", "--signing"], text=True)
 
 
 def configure(rig: Rig, name: str, files: Mapping[str, object], keys: dict[str, str]) -> list[str]:
@@ -25,18 +34,41 @@ def configure(rig: Rig, name: str, files: Mapping[str, object], keys: dict[str, 
     return [f"--config-dir={name}/configs", f"--secrets-dir={name}/secrets"]
 
 
-def start(rig: Rig, name: str, arguments: list[str], ports: dict[str, int]) -> None:
+def start(
+    rig: Rig, name: str, arguments: list[str], ports: dict[str, int], core: Cores = SERVER_CORE
+) -> None:
     listeners = [f"--{listener}=127.0.0.1:{port}" for listener, port in ports.items()]
-    rig.serve(name, [BINARY, *arguments, *listeners], ports["ops"])
+    rig.serve(name, [BINARY, *arguments, *listeners], ports["ops"], core)
     rig.wait(name, lambda: answers(ports["ops"], "/readyz"))
 
 
-def start_identity(rig: Rig, port: int, settings: dict[str, object], keys: dict[str, str]) -> None:
+def start_redis(rig: Rig, name: str, port: int) -> None:
+    rig.serve(
+        name, ["redis-server", "--bind", "127.0.0.1", "--port", str(port), "--save", ""], port
+    )
+
+
+def start_identity(
+    rig: Rig, port: int, settings: dict[str, object], keys: dict[str, str], name: str = "identity"
+) -> list[str]:
+    """Returns the options that lead a command to its settings."""
     # All the load comes from one address. The limiter still runs.
     limits = {"AddressRequestsPerSecond": 1_000_000, "ClientRequestsPerSecond": 1_000_000}
     files = {"identity": {"Identity": limits | settings}}
-    options = configure(rig, "identity", files, keys | {"Identity__Keys": new_key()})
-    start(rig, "identity", ["identity", *options], {"http": port, "ops": rig.reserve_port()})
+    options = configure(rig, name, files, keys | {"Identity__Keys": new_key()})
+    start(rig, name, ["identity", *options], {"http": port, "ops": rig.reserve_port()})
+    return options
+
+
+def other_rules(count: int) -> Sequence[Mapping[str, object]]:
+    """Each has a role of its own. Half are within the app, and a quarter on hosts of their own."""
+
+    def rule(number: int) -> Mapping[str, object]:
+        path = f"/app/part-{number}" if number % 2 else f"/service-{number}/api"
+        host = {} if number % 4 else {"Host": f"service-{number}.example.test"}
+        return {"Path": path, "Roles": [f"role-{number}"], **host}
+
+    return [rule(number) for number in range(count)]
 
 
 class Stack:
@@ -64,29 +96,37 @@ class Stack:
         upstream: int | None = None,
         oidc: Mapping[str, object] | None = None,
         session: Mapping[str, object] | None = None,
+        *,
+        authorization: Mapping[str, object] | None = None,
+        policy: str = "CanView",
+        rules: int = 1,
+        keys: Mapping[str, str] | None = None,
+        edge_cores: Cores = SERVER_CORE,
     ) -> None:
+        """`policy` guards /app, whose rule is the least specific of `rules`."""
         services = {
             "PublicUrl": self.url,
             "Redis": f"redis://127.0.0.1:{self.redis_port}",
             "LoginEdge": [url(ports["grpc"]) for ports in self.edges.values()],
             "TokenRefresh": [url(ports["grpc"]) for ports in self.replicas.values()],
         }
-        rule = {"Path": "/app", "Policy": "CanView"}
+        to_app = {"Upstream": url(upstream)} if upstream else {}
+        routes = [{"Path": "/app", "Policy": policy}, *other_rules(rules - 1)]
         files = {
             "services": {"Services": services},
             "oidc": {"Oidc": {"Authority": issuer, "ClientId": "doorward", **(oidc or {})}},
-            "authorization": {"Session": session} if session else {},
-            "routes": {"Routes": [rule | ({"Upstream": url(upstream)} if upstream else {})]},
+            "authorization": {"Session": session or {}, "Authorization": authorization or {}},
+            "routes": {"Routes": [{**rule, **to_app} for rule in routes]},
         }
-        keys = {"Session__Keys": new_key(), "Services__Token": new_key()}
+        keys = {"Session__Keys": new_key(), "Services__Token": new_key(), **(keys or {})}
         keys["Oidc__ClientSecret"] = CLIENT_SECRET
         self.options = configure(self.rig, self.name, files, keys)
 
-        redis = ["redis-server", "--bind", "127.0.0.1", "--port", str(self.redis_port)]
-        self.rig.serve(self.redis, [*redis, "--save", ""], self.redis_port)
-        for service, group in [("token-refresh", self.replicas), ("login-edge", self.edges)]:
-            for name, ports in group.items():
-                start(self.rig, name, [service, *self.options], ports)
+        start_redis(self.rig, self.redis, self.redis_port)
+        for name, ports in self.replicas.items():
+            start(self.rig, name, ["token-refresh", *self.options], ports)
+        for name, ports in self.edges.items():
+            start(self.rig, name, ["login-edge", *self.options], ports, edge_cores)
 
     def start_pages(self) -> int:
         ports = {"http": self.rig.reserve_port(), "ops": self.rig.reserve_port()}

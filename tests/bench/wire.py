@@ -36,11 +36,14 @@ class Client:
         self.streams: dict[int, tuple[asyncio.StreamReader, asyncio.StreamWriter]] = {}
 
     async def get(self, port: int, target: str, headers: dict[str, str]) -> Reply:
+        return await self.send(port, target, headers, "")
+
+    async def send(self, port: int, target: str, headers: dict[str, str], form: str) -> Reply:
         async with asyncio.timeout(PATIENCE_SECONDS):
             if port not in self.streams:
                 self.streams[port] = await asyncio.open_connection("127.0.0.1", port)
             reader, writer = self.streams[port]
-            writer.write(message(port, target, headers).encode())
+            writer.write(message(port, target, headers, form).encode())
             first, *lines = (await reader.readuntil(b"\r\n\r\n"))[:-4].decode().split("\r\n")
             fields = [(n.lower(), v) for n, _, v in (line.partition(": ") for line in lines)]
             found = dict(fields)

@@ -138,7 +138,7 @@ class Loopback(ExitStack):
         self.ports.add(port)
         return port
 
-    def start_postgres(self, password: str) -> str:
+    def start_postgres(self, password: str, name: str = "postgres") -> str:
         """Returns the address of an empty database."""
         # PostgreSQL refuses to run as root, and nobody else may enter pytest's folders.
         user = NOBODY if os.geteuid() == 0 else None
@@ -150,11 +150,11 @@ class Loopback(ExitStack):
             "initdb -D data -U doorward --pwfile=password --auth=scram-sha-256 -E UTF8 --no-locale"
             f" --no-sync && exec postgres -D data -h 127.0.0.1 -p {port} -k '' -c fsync=off"
         )
-        self.start("postgres", ["sh", "-c", script], {}, folder, user)
+        self.start(name, ["sh", "-c", script], {}, folder, user)
         # After SIGKILL its workers and its shared memory would stay.
-        self.callback(self.processes["postgres"].wait, PATIENCE_SECONDS)
-        self.callback(self.processes["postgres"].send_signal, signal.SIGQUIT)
-        self.wait("postgres", lambda: "ready to accept" in self.log("postgres").read_text())
+        self.callback(self.processes[name].wait, PATIENCE_SECONDS)
+        self.callback(self.processes[name].send_signal, signal.SIGQUIT)
+        self.wait(name, lambda: "ready to accept" in self.log(name).read_text())
         return f"postgres://doorward@127.0.0.1:{port}/postgres"
 
 

@@ -4,7 +4,7 @@ import Provider from "oidc-provider";
 import { newKeyPair } from "../../provider/keys.js";
 import { interactions } from "../../provider/pages.js";
 
-const { port, secret, callbacks } = JSON.parse(process.argv[2]);
+const { port, secret, callbacks, groups } = JSON.parse(process.argv[2]);
 const newKey = (alg) => newKeyPair(alg).privateKey.export({ format: "jwk" });
 const machine = { grant_types: ["client_credentials"], response_types: [] };
 const web = { grant_types: ["authorization_code", "refresh_token"] };
@@ -19,7 +19,7 @@ const provider = new Provider(`http://127.0.0.1:${port}`, {
   jwks: { keys: [newKey("RS256"), newKey("ES256")] },
   cookies: { keys: [crypto.randomUUID()] },
   scopes: ["openid", "offline_access", "api"],
-  claims: { openid: ["sub"], email: ["email"], profile: ["name", "preferred_username", "realm_access"] },
+  claims: { openid: ["sub"], email: ["email"], profile: ["name", "preferred_username", "realm_access", "groups"] },
   conformIdTokenClaims: false,
   issueRefreshToken: () => true,
   ttl: { AccessToken: 3600, ClientCredentials: 3600 },
@@ -31,6 +31,7 @@ const provider = new Provider(`http://127.0.0.1:${port}`, {
       preferred_username: sub,
       email: `${sub}@example.test`,
       realm_access: { roles: ["View"] },
+      groups: groups[sub],
     }),
   }),
   features: {

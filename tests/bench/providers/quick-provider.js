@@ -1,6 +1,6 @@
 // A provider that does the least that a login needs, so that a hundred thousand fit into a run. It
-// rotates refresh tokens, and revokes the grant of one that comes twice. A user whose name starts
-// with "due" gets a first access token that lasts a second.
+// rotates refresh tokens, and revokes the grant of one that comes twice. The start of a user's
+// name can ask for a short first access token.
 import { randomUUID, sign } from "node:crypto";
 import http from "node:http";
 import { text } from "node:stream/consumers";
@@ -10,13 +10,14 @@ import { newKeyPair } from "../../provider/keys.js";
 // The size of a typical JWT, since it decides what a session takes in Redis.
 const ACCESS_TOKEN_BYTES = 1000;
 const HOUR = 3600;
+const FIRST_TOKEN_SECONDS = { due: 1, brief: 20, holding: 600 };
 
-const { port } = JSON.parse(process.argv[2]);
+const { port, groups } = JSON.parse(process.argv[2]);
 const issuer = `http://127.0.0.1:${port}`;
 const { privateKey, publicKey } = newKeyPair("ES256");
 const codes = new Map();
 const refreshTokens = new Map();
-const seen = { refreshes: 0, repeats: 0, peak: 0, milliseconds: {} };
+const seen = { refreshes: 0, repeats: 0, peak: 0, milliseconds: {}, ages: [] };
 let [delay, inFlight] = [0, 0];
 
 function jwt(typ, sub, claims) {
@@ -33,14 +34,15 @@ function jwt(typ, sub, claims) {
 }
 
 function tokens(grant, expires_in) {
-  const { user, nonce, sid } = grant;
+  const { user, nonce, sid, aud } = grant;
   grant.newest = randomUUID();
+  grant.issued = performance.now();
   refreshTokens.set(grant.newest, grant);
   const profile = { name: `Test ${user}`, preferred_username: user, email: `${user}@example.test` };
   return {
     token_type: "Bearer",
     access_token: randomUUID().padEnd(ACCESS_TOKEN_BYTES, "x"),
-    id_token: jwt("JWT", user, { nonce, sid, ...profile }),
+    id_token: jwt("JWT", user, { nonce, sid, aud, ...profile, ...(user.startsWith("staff") && { groups }) }),
     refresh_token: grant.newest,
     expires_in,
   };
@@ -49,7 +51,7 @@ function tokens(grant, expires_in) {
 function exchange(code) {
   const grant = codes.get(code);
   codes.delete(code);
-  return grant && tokens(grant, grant.user.startsWith("due") ? 1 : HOUR);
+  return grant && tokens(grant, FIRST_TOKEN_SECONDS[grant.user.split("-")[0]] ?? HOUR);
 }
 
 async function refresh(token) {
@@ -62,6 +64,7 @@ async function refresh(token) {
     return;
   }
   seen.refreshes++;
+  seen.ages.push((started - grant.issued) / 1000);
   seen.peak = Math.max(seen.peak, ++inFlight);
   const answer = tokens(grant, HOUR);
   if (delay) await sleep(delay);
@@ -83,7 +86,8 @@ const routes = {
   "/jwks": () => ({ keys: [{ ...publicKey.export({ format: "jwk" }), kid: "only" }] }),
   "/authorize": (params) => {
     const code = randomUUID();
-    codes.set(code, { user: params.get("user"), nonce: params.get("nonce"), sid: randomUUID() });
+    const [user, nonce, aud] = ["user", "nonce", "client_id"].map((name) => params.get(name));
+    codes.set(code, { user, nonce, aud, sid: randomUUID() });
     return `${params.get("redirect_uri")}?${new URLSearchParams({ code, state: params.get("state") })}`;
   },
   "/token": (params) => (params.has("code") ? exchange(params.get("code")) : refresh(params.get("refresh_token"))),

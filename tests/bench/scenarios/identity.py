@@ -9,7 +9,7 @@ from load import Contender, compare
 from loopback import request
 from report import Result, Target
 from rig import SERVER_CORE, Rig, require, url
-from services import CLIENT_SECRET, start_identity
+from services import CLIENT_SECRET, credentials, start_identity
 from wire import message
 
 GRANT = "grant_type=client_credentials&scope=api"
@@ -58,10 +58,6 @@ class Provider:
         require(status == 401, f"{self.name} answered {status} to a wrong secret")
 
 
-def credentials(client: str, secret: str = CLIENT_SECRET) -> dict[str, str]:
-    return {"Authorization": "Basic " + base64.b64encode(f"{client}:{secret}".encode()).decode()}
-
-
 def run(rig: Rig) -> Result:
     port = rig.reserve_port()
     machine = {"GrantTypes": ["client_credentials"], "Scopes": ["api"]}
@@ -82,6 +78,5 @@ def run(rig: Rig) -> Result:
     result = Result("The built-in provider", {name: each.row() for name, each in figures.items()})
     for work, wanted in [] if rig.options.only else TIMES_WANTED.items():
         times = figures[f"{ours.name}, {work}"].rate / figures[f"{peer.name}, {work}"].rate
-        goal = f"{work}: {wanted} times oidc-provider's rate"
-        result.targets.append(Target(goal, f"{times:.2f} times", times >= wanted))
+        result.targets.append(Target.at_least(f"{work}, against oidc-provider", times, wanted))
     return result

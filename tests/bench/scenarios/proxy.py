@@ -1,5 +1,8 @@
 """Authenticating reverse proxies, each with the cookies of a real login at `oidc-provider`."""
 
+from dataclasses import dataclass
+
+import company
 import peers
 from load import Contender, Figures, compare, literal
 from loopback import Browser, request
@@ -8,54 +11,88 @@ from rig import LOAD_CORE, Rig, require, url
 from services import Stack
 from wire import message
 
-DOORWARD, ENVOY = "Doorward", "Envoy, OAuth2 filter"
-USER = "ada"
+PLAIN, COMPANY = "plain", "company"
+USERS = {PLAIN: "ada", COMPANY: company.USER}
+STORES = ["cookie", "redis"]
+
+
+@dataclass
+class Guard:
+    """A proxy that a user signs in at. `vouches` is the pattern of what it tells the app."""
+
+    name: str
+    servers: list[str]
+    port: int
+    vouches: str = ""
+
+    def contender(self, rig: Rig, user: str) -> Contender:
+        status = request(f"{url(self.port)}/app", {}).status
+        require(status in (302, 401), f"{self.name} answered {status} without a cookie")
+
+        def requests(_: float) -> list[str]:
+            return [message(self.port, "/app", {"Cookie": sign_in(rig, self.port, user)})]
+
+        pattern = f"^hello {self.vouches or literal(user)}$"
+        return Contender(self.name, self.servers, self.port, requests, pattern)
 
 
 def run(rig: Rig) -> Result:
-    stack = Stack(rig)
+    stacks = {kind: Stack(rig, f"doorward-{kind}") for kind in USERS}
     app, envoy, apache, nginx = (rig.reserve_port() for _ in range(4))
-    callbacks = {
-        "doorward": f"{stack.url}/signin-oidc",
-        "envoy": f"{url(envoy)}/app/callback",
-        "apache": f"{url(apache)}/app/callback",
-    }
-    provider = peers.start_oidc_provider(rig, LOAD_CORE, callbacks)
+    oauth2_proxies = {(kind, store): rig.reserve_port() for kind in USERS for store in STORES}
+    callbacks = {"envoy": f"{url(envoy)}/app/callback", "apache": f"{url(apache)}/app/callback"}
+    callbacks |= {stack.name: f"{stack.url}/signin-oidc" for stack in stacks.values()}
+    for (kind, store), port in oauth2_proxies.items():
+        callbacks[f"oauth2-proxy-{kind}-{store}"] = f"{url(port)}/oauth2/callback"
+    provider = peers.start_oidc_provider(rig, LOAD_CORE, callbacks, {company.USER: company.GROUPS})
     peers.start_nginx(rig, "app", app)
-    stack.start(url(provider), upstream=app)
+    stacks[PLAIN].start(url(provider), app, {"ClientId": stacks[PLAIN].name})
+    company.start(stacks[COMPANY], provider, app)
     peers.start_envoy(rig, envoy, app, provider)
     peers.start_apache(rig, apache, app, provider)
     peers.start_nginx(rig, "nginx", nginx, upstream=app)
 
-    def guard(name: str, servers: list[str], port: int, vouches: str) -> Contender:
-        status = request(f"{url(port)}/app", {}).status
-        require(status in (302, 401), f"{name} answered {status} without a cookie")
+    contenders = []
+    for kind, user in USERS.items():
+        ours = stacks[kind].ports["http"]
+        guards = [
+            Guard(f"Doorward, {kind}", stacks[kind].servers, ours),
+            Guard(f"Envoy, {kind}", ["envoy"], envoy, "Bearer [%w_-]+"),
+        ]
+        for store in STORES:
+            port, name = oauth2_proxies[kind, store], f"oauth2-proxy-{kind}-{store}"
+            group = company.GROUPS[-1] if kind == COMPANY else ""
+            servers = peers.start_oauth2_proxy(rig, name, port, app, provider, store, group)
+            guards.append(Guard(f"oauth2-proxy with {store} sessions, {kind}", servers, port))
+        if kind == PLAIN:
+            guards.append(Guard(f"Apache, {kind}", ["apache"], apache))
+        contenders += [guard.contender(rig, user) for guard in guards]
+        contenders.append(
+            floor(f"nginx, no authentication, {kind}", nginx, sign_in(rig, ours, user))
+        )
 
-        def requests(_: float) -> list[str]:
-            return [message(port, "/app", {"Cookie": sign_in(rig, port)})]
-
-        return Contender(name, servers, port, requests, f"^hello {vouches}$")
-
-    # The floor carries a cookie too, so that it moves as many bytes.
-    floor = [message(nginx, "/app", {"Cookie": sign_in(rig, stack.ports["http"])})]
-    contenders = [
-        guard(DOORWARD, stack.servers, stack.ports["http"], literal(USER)),
-        guard(ENVOY, ["envoy"], envoy, "Bearer [%w_-]+"),
-        guard("Apache, mod_auth_openidc", ["apache"], apache, literal(USER)),
-        Contender("nginx, no authentication", ["nginx"], nginx, lambda _: floor, "^hello $"),
-    ]
+    cookie = sign_in(rig, stacks[COMPANY].ports["http"], company.USER)
+    company.require_all_told(stacks[COMPANY], cookie)
     figures = compare(rig, contenders)
+    notes = [
+        "Doorward's CPU time and memory are those of login-edge, token-refresh and Redis.",
+        f"The company's cookie at Doorward has {len(cookie):,} bytes.",
+    ]
+    rows = {name: each.row() for name, each in figures.items()}
     return Result(
-        "Reverse proxy with a session",
-        {name: each.row() for name, each in figures.items()},
-        [] if rig.options.only else judge(figures, rig.megabytes(stack.edge)),
-        ["Doorward's CPU time and memory are those of login-edge, token-refresh and Redis."],
+        "Reverse proxy with a session", rows, [] if rig.options.only else judge(figures), notes
     )
 
 
-def sign_in(rig: Rig, port: int) -> str:
+def floor(name: str, port: int, cookie: str) -> Contender:
+    """It carries Doorward's cookie, so that it reads as many bytes."""
+    requests = [message(port, "/app", {"Cookie": cookie})]
+    return Contender(name, ["nginx"], port, lambda _: requests, "^hello $")
+
+
+def sign_in(rig: Rig, port: int, user: str) -> str:
     browser = Browser(rig)
-    page = browser.open(browser.open(f"{url(port)}/app").url, f"user={USER}")
+    page = browser.open(browser.open(f"{url(port)}/app").url, f"user={user}")
     require(page.body.startswith("hello "), f"a login ended with {page}")
     # The browser ignores ports and expiry. The provider's cookies are those with an underscore.
     return "; ".join(
@@ -65,14 +102,30 @@ def sign_in(rig: Rig, port: int) -> str:
     )
 
 
-def judge(figures: dict[str, Figures], edge_megabytes: float) -> list[Target]:
-    ours, envoy = figures[DOORWARD], figures[ENVOY]
-    times = envoy.cpu_us / ours.cpu_us
-    latencies = f"{ours.p99_ms:.2f} against {envoy.p99_ms:.2f} ms"
-    return [
-        Target("2 times Envoy's requests per CPU second", f"{times:.2f} times", times >= 2),
-        Target("The aim of 3 times", f"{times:.2f} times", times >= 3),
-        Target("p99 no worse than Envoy's", latencies, ours.p99_ms <= envoy.p99_ms),
-        Target("Under 40 MB: login-edge", f"{edge_megabytes:.1f} MB", edge_megabytes < 40),
-        Target("Under 40 MB: all three, PSS", f"{ours.megabytes:.1f} MB", ours.megabytes < 40),
+def judge(figures: dict[str, Figures]) -> list[Target]:
+    def cost(name: str) -> float:
+        return figures[name].cpu_us
+
+    plain, nginx = cost(f"Doorward, {PLAIN}"), cost(f"nginx, no authentication, {PLAIN}")
+    targets = [
+        Target.at_most(
+            "The company's request against the plain one", cost(f"Doorward, {COMPANY}") / plain, 1.3
+        ),
+        Target.at_most("The plain request against nginx", plain / nginx, 1.5),
     ]
+    for kind in USERS:
+        ours = figures[f"Doorward, {kind}"]
+        faster = min((f"oauth2-proxy with {store} sessions, {kind}" for store in STORES), key=cost)
+        for peer, wanted in [(f"Envoy, {kind}", 3), (faster, 5)]:
+            theirs = figures[peer]
+            latencies = f"{ours.p99_ms:.2f} against {theirs.p99_ms:.2f} ms"
+            targets += [
+                Target.at_least(
+                    f"Requests per CPU second against {peer}", theirs.cpu_us / ours.cpu_us, wanted
+                ),
+                Target(f"p99 no worse than {peer}", latencies, ours.p99_ms <= theirs.p99_ms),
+            ]
+        targets.append(
+            Target(f"Under 40 MB, {kind}", f"{ours.megabytes:.1f} MB", ours.megabytes < 40)
+        )
+    return targets

@@ -1,4 +1,4 @@
-"""Every session's token has expired, and two tabs of each ask at once, on different edges.
+"""Every session's refresh is due, and two tabs of each ask at once, on different edges.
 
 The sessions come from real logins. The provider rotates refresh tokens and counts second uses.
 """
@@ -8,13 +8,14 @@ import json
 import statistics
 import time
 from dataclasses import dataclass, field
+from typing import Any
 
 import crowd
 import peers
 from crowd import USER_HEADER, Visitor
 from loopback import request
 from redis_cli import Redis
-from report import Result, Target
+from report import Result, Row, Target, by_column
 from rig import Rig, require, url
 from services import Stack
 from wire import Client, for_each
@@ -25,9 +26,16 @@ BOUND = 64
 PROVIDER_MS = 250
 # Each edge takes 4096 connections.
 USERS_AT_ONCE = 4000
-# Refreshed one at a time and in one tab beforehand, for the time that is added when nothing queues.
 CALM_USERS = 100
 ATTEMPTS = 30
+PAUSE_SECONDS = 2.5
+# A token rests for 30 s after it is issued, and for up to 6 s of jitter.
+RESTED_SECONDS = 36
+HOLDING, REFERENCES, EXPIRED = (
+    "Tokens hold",
+    "Tokens hold, cookies are references",
+    "Tokens have expired",
+)
 
 
 @dataclass
@@ -62,48 +70,115 @@ class Tabs:
         return statistics.quantiles(added, n=100, method="inclusive")
 
 
+class Storm:
+    """`prefix` tells the provider how long the first tokens last."""
+
+    def __init__(self, rig: Rig, prefix: str, session: dict[str, object]) -> None:
+        self.rig, self.provider = rig, peers.start_quick_provider(rig)
+        self.stack = Stack(rig, f"doorward-{self.provider}", edges=2, replicas=REPLICAS)
+        self.stack.start(
+            url(self.provider), oidc={"MaxConcurrentRefreshes": BOUND}, session=session
+        )
+        self.visitors = crowd.sign_in(
+            self.stack, self.provider, crowd.names(prefix, rig.options.sessions)
+        )
+        self.edges = [ports["authz"] for ports in self.stack.edges.values()]
+
+    def seen(self) -> dict[str, Any]:
+        return dict(json.loads(request(f"{url(self.provider)}/seen", {}).body))
+
+    def blow(self, due_seconds: float) -> Row:
+        time.sleep(max(0, self.visitors[-1].received_at + due_seconds - time.monotonic()))
+        request(f"{url(self.provider)}/delay?milliseconds={PROVIDER_MS}", {})
+        count, started = len(self.visitors), time.monotonic()
+        first, later = Tabs(self.edges), Tabs(self.edges[:1])
+        for_each(self.visitors, first.open, USERS_AT_ONCE)
+        seconds = time.monotonic() - started
+        # A request that was served from its cookie has left the refresh to a later one.
+        for _ in range(ATTEMPTS):
+            time.sleep(PAUSE_SECONDS)
+            refreshed = self.seen()["milliseconds"]
+            if not (left := [each for each in self.visitors if each.name not in refreshed]):
+                break
+            for_each(left, later.open, USERS_AT_ONCE)
+        seen = self.seen()
+        waits = statistics.quantiles(first.milliseconds.values(), n=100, method="inclusive")
+        return {
+            "Refreshes": seen["refreshes"],
+            "Repeats": seen["repeats"],
+            "Sessions lost": max(
+                len(first.lost | later.lost), count - Redis(self.stack).count_sessions()
+            ),
+            "Most at the provider at once": seen["peak"],
+            "Answers of 503, asked again": first.put_off + later.put_off,
+            "Until all are served, s": seconds,
+            "A user's wait: p50 ms": waits[49],
+            "A user's wait: p99 ms": waits[98],
+        }
+
+
 def run(rig: Rig) -> Result:
-    count, provider = rig.options.sessions, peers.start_quick_provider(rig)
-    stack = Stack(rig, edges=2, replicas=REPLICAS)
-    stack.start(url(provider), oidc={"MaxConcurrentRefreshes": BOUND})
-    visitors = crowd.sign_in(stack, provider, crowd.names("due", count + CALM_USERS))
-    time.sleep(crowd.DUE_SECONDS)
-
-    edges = [ports["authz"] for ports in stack.edges.values()]
-    calm, storm = Tabs(edges[:1]), Tabs(edges)
-    for_each(visitors[count:], calm.open, at_once=1)
-    before = json.loads(request(f"{url(provider)}/seen", {}).body)["refreshes"]
-    request(f"{url(provider)}/delay?milliseconds={PROVIDER_MS}", {})
-    started, cpu_before = time.monotonic(), rig.cpu_seconds(*stack.servers)
-    for_each(visitors[:count], storm.open, USERS_AT_ONCE)
-    seconds, cpu = time.monotonic() - started, rig.cpu_seconds(*stack.servers) - cpu_before
-
-    seen = json.loads(request(f"{url(provider)}/seen", {}).body)
-    refreshes, repeats, peak = seen["refreshes"] - before, seen["repeats"], seen["peak"]
-    lost = max(len(calm.lost | storm.lost), len(visitors) - Redis(stack).count_sessions())
-    in_storm, in_calm = storm.added(seen["milliseconds"]), calm.added(seen["milliseconds"])
-    bound = REPLICAS * BOUND
-    figures = {
-        "Requests": count * len(edges),
-        "Answers of 503, asked again": storm.put_off,
-        "Total time, s": seconds,
-        "The least that the bound and the provider allow, s": count / bound * PROVIDER_MS / 1000,
-        "CPU µs a session, all servers": cpu * 1e6 / count,
-        "Time added in the storm, with queueing: p50 ms": in_storm[49],
-        "Time added in the storm, with queueing: p99 ms": in_storm[98],
-        "Time added to one refresh at a time: p50 ms": in_calm[49],
-        "Time added to one refresh at a time: p99 ms": in_calm[98],
+    # With this window, a token of ten minutes is due as soon as it has rested.
+    early: dict[str, object] = {"ClockSkewMinutes": 10}
+    storms = {
+        HOLDING: (Storm(rig, "holding", early), RESTED_SECONDS),
+        REFERENCES: (Storm(rig, "holding", early | {"MaxCookieBytes": 512}), RESTED_SECONDS),
+        EXPIRED: (Storm(rig, "due", {}), crowd.DUE_SECONDS),
     }
-    targets = [
-        Target(f"{count:,} refreshes", f"{refreshes:,}", refreshes == count),
-        Target("0 repeats", f"{repeats:,}", repeats == 0),
-        Target("0 sessions lost", f"{lost:,}", lost == 0),
-        Target(f"At most {REPLICAS} times {BOUND} at the provider", f"{peak:,}", peak <= bound),
+    columns = {name: storm.blow(due) for name, (storm, due) in storms.items()}
+    count, bound = rig.options.sessions, REPLICAS * BOUND
+    targets = []
+    for name, row in columns.items():
+        found = [row["Refreshes"], row["Repeats"], row["Sessions lost"]]
+        peak, put_off = row["Most at the provider at once"], row["Answers of 503, asked again"]
+        targets += [
+            Target(
+                f"{name}: {count:,} refreshes, no repeat, none lost",
+                str(found),
+                found == [count, 0, 0],
+            ),
+            Target(f"{name}: at most {bound} at the provider", f"{peak:,}", peak <= bound),
+        ]
+        if name != EXPIRED:
+            targets.append(Target(f"{name}: no 503", f"{put_off:,}", put_off == 0))
+    notes = [
+        f"{USERS_AT_ONCE} users ask at a time, and the provider takes {PROVIDER_MS} ms.",
+        calm(rig),
+        spread(rig),
     ]
+    title = f"Refresh storm: {count:,} sessions due at once, {REPLICAS} replicas"
     return Result(
-        f"Refresh storm: {count:,} sessions due at once, {REPLICAS} replicas",
-        {name: {"Value": value} for name, value in figures.items()},
-        targets,
-        [f"{USERS_AT_ONCE} users ask at a time, and the provider takes {PROVIDER_MS} ms."],
-        broken=not all(target.met for target in targets),
+        title, by_column(columns), targets, notes, broken=not all(each.met for each in targets)
+    )
+
+
+def calm(rig: Rig) -> str:
+    stack, provider = Stack(rig, "calm"), peers.start_quick_provider(rig)
+    stack.start(url(provider))
+    visitors, tabs = (
+        crowd.sign_in(stack, provider, crowd.names("due", CALM_USERS)),
+        Tabs([stack.ports["authz"]]),
+    )
+    time.sleep(crowd.DUE_SECONDS)
+    for_each(visitors, tabs.open, at_once=1)
+    added = tabs.added(json.loads(request(f"{url(provider)}/seen", {}).body)["milliseconds"])
+    return f"When nothing queues, a refresh adds {added[49]:.1f} ms (p99 {added[98]:.1f} ms)."
+
+
+def spread(rig: Rig) -> str:
+    """Busy sessions that began together, with tokens of 20 s and a skew window of 1 s."""
+    stack, provider = Stack(rig, "spread"), peers.start_quick_provider(rig)
+    stack.start(url(provider), session={"ClockSkewMinutes": 1 / 60})
+    visitors, tabs = (
+        crowd.sign_in(stack, provider, crowd.names("brief", CALM_USERS)),
+        Tabs([stack.ports["authz"]]),
+    )
+    while time.monotonic() < visitors[-1].received_at + 20:
+        for_each(visitors, tabs.open)
+    ages = json.loads(request(f"{url(provider)}/seen", {}).body)["ages"]
+    require(len(ages) == CALM_USERS and max(ages) - min(ages) > 2, f"refreshes came after {ages} s")
+    most = max(sum(start <= age < start + 1 for age in ages) for start in ages)
+    return (
+        f"{CALM_USERS} sessions that began together were refreshed after"
+        f" {min(ages):.1f} to {max(ages):.1f} s, at most {most} in any second."
     )

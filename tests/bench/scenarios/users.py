@@ -1,4 +1,4 @@
-"""Importing, exporting, backing up and searching a large realm, on SQLite and on PostgreSQL."""
+"""Moving a large realm, and using one with 100,000 and with a million users, on both databases."""
 
 import base64
 import json
@@ -8,21 +8,24 @@ import statistics
 import subprocess
 import time
 import uuid
-from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from loopback import BINARY, request
+from relying_party import CLIENT, at_identity, declared_secrets, declared_users
 from report import Result, Row, Target, by_column
-from rig import Rig, require, say, url
-from scenarios.identity import credentials
-from services import CLIENT_SECRET, configure, new_key, start
+from rig import CORES, SERVER_CORE, Cores, Rig, require, say, url
+from services import CLIENT_SECRET, credentials, start_identity
 
 BATCH, BATCHES = 100_000, 10
+SQLITE = "SQLite"
+DATABASES = [SQLITE, "PostgreSQL"]
+ROUNDS = 5
 SYLLABLES = [first + second for first in "bdfgklmnprstvz" for second in ["a", "e", "io", "u", "ör"]]
 SEARCHES = {
-    "One user's number": "77777@",
-    "Part of a name": "makio",
-    "Everyone's domain": "example",
+    "a few addresses": "77777@",
+    "part of a name": "makio",
+    "everyone's domain": "example",
 }
 
 
@@ -58,80 +61,139 @@ def write_export(path: Path, batch: int) -> None:
         file.write(f'{{"realm": "main", "groups": {json.dumps(groups)}, "users": [')
         for index in range(BATCH):
             user = keycloak_user(batch * BATCH + index, chance)
-            file.write(("," if index else "") + json.dumps(user, indent=2))
+            file.write(("," if index else "") + json.dumps(user))
         file.write("]}")
 
 
-def measure(rig: Rig, arguments: list[str], says: str) -> tuple[float, float]:
-    """The seconds that `doorward admin` takes, and its peak of resident MB."""
-    began, kilobytes = time.monotonic(), 0
-    with rig.log("admin").open("w") as log:
-        command = [BINARY, "admin", *arguments]
-        process = subprocess.Popen(command, cwd=rig.folder, env={}, stdout=log, stderr=log)
-    while process.poll() is None:
-        peak = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())
-        kilobytes = int(peak[1]) if peak else kilobytes
-        time.sleep(0.02)
-    printed = rig.log("admin").read_text()
-    require(process.returncode == 0 and says in printed, printed)
-    return time.monotonic() - began, kilobytes * 1024 / 1e6
+class Realm:
+    """A replica of identity on a database of its own."""
+
+    def __init__(self, rig: Rig, name: str, is_sqlite: bool) -> None:
+        self.rig, self.name, self.port = rig, name, rig.reserve_port()
+        servers = [name] if is_sqlite else [name, f"{name}-postgres"]
+        database = (
+            f"sqlite:{name}.db" if is_sqlite else rig.serve_postgres(servers[-1], CLIENT_SECRET)
+        )
+        callback = f"{url(rig.reserve_port())}/callback"
+        admin = {
+            "GrantTypes": ["client_credentials"],
+            "Scopes": ["identity-admin"],
+            "Roles": ["IdentityViewer"],
+        }
+        clients = [{"ClientId": "admin", **admin}, {"ClientId": CLIENT, "RedirectUris": [callback]}]
+        realm = {
+            "Name": "main",
+            "Urls": [url(self.port)],
+            "Clients": clients,
+            "Users": list(declared_users()),
+        }
+        keys = declared_secrets(["admin", CLIENT]) | {"Identity__DatabasePassword": CLIENT_SECRET}
+        self.options = start_identity(
+            rig, self.port, {"Database": database, "Realms": [realm]}, keys, name
+        )
+        self.party = at_identity(rig, servers, self.port, callback)
+
+    def command(
+        self, arguments: list[str], says: str, core: Cores = SERVER_CORE
+    ) -> tuple[float, float]:
+        """The seconds that `doorward` takes, and its peak of resident MB."""
+        began, kilobytes, log = time.monotonic(), 0, self.rig.log(f"{self.name}-command")
+        command = ["taskset", "-c", str(core), BINARY, *arguments, *self.options]
+        with log.open("w") as file:
+            variables = self.rig.variables({})
+            process = subprocess.Popen(
+                command, cwd=self.rig.folder, env=variables, stdout=file, stderr=file
+            )
+        while process.poll() is None:
+            peak = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+            kilobytes = int(peak[1]) if peak else kilobytes
+            time.sleep(0.05)
+        require(process.returncode == 0 and says in log.read_text(), log.read_text())
+        return time.monotonic() - began, kilobytes * 1024 / 1e6
+
+    def add(self, batch: int, core: Cores = SERVER_CORE) -> tuple[float, float]:
+        return self.command(["admin", "import", f"realm-{batch}.json"], f"Added {BATCH} u", core)
+
+    def transfer(self) -> Row:
+        row: Row = {}
+        row["Import, s"], row["Import, MB"] = self.add(0)
+        row["Repeat, s"], _ = self.command(["admin", "import", "realm-0.json"], "Added 0 u")
+        row["Export, s"], row["Export, MB"] = self.command(
+            ["admin", "export", f"{self.name}.jsonl"], " users"
+        )
+        row["Backup, s"], row["Backup, MB"] = self.command(
+            ["admin", "backup", f"{self.name}.bak"], "Backed up"
+        )
+        say(f"  {self.name}: {row}")
+        return row
+
+    def costs(self) -> Row:
+        row = {
+            "Login, CPU ms": self.party.cpu_us(self.party.log_in_all) / 1000,
+            "Refresh, CPU ms": self.party.cpu_us(lambda: self.party.refresh_for(1)) / 1000,
+        }
+        sender = credentials("admin") | {"Content-Type": "application/x-www-form-urlencoded"}
+        grant = request(url(self.port) + "/connect/token", sender, "grant_type=client_credentials")
+        bearer = {"Authorization": "Bearer " + json.loads(grant.body)["access_token"]}
+        for name, part in SEARCHES.items():
+            times = []
+            for _ in range(7):
+                began = time.monotonic()
+                answer = request(f"{url(self.port)}/admin/oauth/v1/users?search={part}", bearer)
+                times.append((time.monotonic() - began) * 1000)
+                require(
+                    answer.status == 200 and part in answer.body, f"{part}: {answer.body[:200]}"
+                )
+            row[f"Search for {name}, ms"] = statistics.median(times)
+        return row
 
 
-def search_times(port: int) -> Iterator[tuple[str, float]]:
-    sender = credentials("admin") | {"Content-Type": "application/x-www-form-urlencoded"}
-    grant = request(url(port) + "/connect/token", sender, "grant_type=client_credentials")
-    bearer = {"Authorization": "Bearer " + json.loads(grant.body)["access_token"]}
-    for name, part in SEARCHES.items():
-        times = []
-        for _ in range(21):
-            began = time.monotonic()
-            answer = request(f"{url(port)}/admin/oauth/v1/users?search={part}", bearer)
-            times.append((time.monotonic() - began) * 1000)
-            require(answer.status == 200 and part in answer.body, f"{part}: {answer.body[:200]}")
-        yield name, statistics.median(times)
+def fill(rig: Rig, realms: list[Realm]) -> None:
+    """Not measured, so it takes both cores."""
+    cores = ",".join(map(str, CORES))
 
+    def grow(realm: Realm) -> None:
+        for batch in range(BATCHES):
+            seconds, _ = realm.add(batch, cores)
+            say(f"  {realm.name}: batch {batch + 1} of {BATCHES} took {seconds:.0f} s")
+        realm.command(["doctor", "--service", "identity"], "ok", cores)
 
-def on_database(rig: Rig, name: str, database: str) -> Row:
-    port = rig.reserve_port()
-    admin = {"GrantTypes": ["client_credentials"], "Scopes": ["identity-admin"]}
-    client = {"ClientId": "admin", "Roles": ["IdentityViewer"], **admin}
-    realm = {"Name": "main", "Urls": [url(port)], "Clients": [client]}
-    keys = {
-        "Identity__Keys": new_key(),
-        "Identity__DatabasePassword": CLIENT_SECRET,
-        "Clients__main__admin": CLIENT_SECRET,
-    }
-    settings = {"Identity": {"Database": database, "Realms": [realm]}}
-    options = configure(rig, name, {"identity": settings}, keys)
-    start(rig, name, ["identity", *options], {"http": port, "ops": rig.reserve_port()})
-
-    row: Row = {}
-    for batch in range(BATCHES):
-        say(f"{name}: batch {batch + 1} of {BATCHES}")
-        write_export(rig.folder / "realm.json", batch)
-        seconds, megabytes = measure(rig, ["import", "realm.json", *options], f"Added {BATCH} u")
-        if batch == 0:
-            row["Import, s"], row["Import, MB"] = seconds, megabytes
-            row["Repeat, s"], _ = measure(rig, ["import", "realm.json", *options], "Added 0 u")
-            exported = measure(rig, ["export", f"{name}.jsonl", *options], f"{BATCH} users")
-            row["Export, s"], row["Export, MB"] = exported
-            backup = [f"{name}.db", *options]
-            row["Backup, s"], row["Backup, MB"] = measure(rig, ["backup", *backup], "Backed up")
-        if batch in (0, BATCHES - 1):
-            among = f"among {(batch + 1) * BATCH:,}, ms"
-            row |= {f"{search} {among}": took for search, took in search_times(port)}
-    return row | {"Import of the last 100,000, s": seconds}
+    for batch in range(1, BATCHES):
+        write_export(rig.folder / f"realm-{batch}.json", batch)
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(grow, realms))
 
 
 def run(rig: Rig) -> Result:
-    columns = {
-        "SQLite": on_database(rig, "on-sqlite", "sqlite:identity.db"),
-        "PostgreSQL": on_database(rig, "on-postgres", rig.start_postgres(CLIENT_SECRET)),
+    write_export(rig.folder / "realm-0.json", 0)
+    small = {name: Realm(rig, f"small-{name}", name == SQLITE) for name in DATABASES}
+    transfers = {name: realm.transfer() for name, realm in small.items()}
+    large = {name: Realm(rig, f"large-{name}", name == SQLITE) for name in DATABASES}
+    fill(rig, list(large.values()))
+
+    sizes = {f"{BATCH:,}": small, f"{BATCH * BATCHES:,}": large}
+    realms = {f"{name}, {size}": own[name] for name in DATABASES for size, own in sizes.items()}
+    rounds = [{name: realm.costs() for name, realm in realms.items()} for _ in range(ROUNDS)]
+    costs = {
+        name: {label: statistics.median(each[name][label] for each in rounds) for label in row}
+        for name, row in rounds[0].items()
     }
-    result = Result("Many users", by_column(columns))
-    for name, row in columns.items():
+    result = Result(
+        "Many users",
+        by_column(costs),
+        notes=[Result("Moving 100,000 users", by_column(transfers)).markdown()],
+    )
+    for name, row in transfers.items():
         seconds, megabytes = row["Import, s"], row["Import, MB"]
         wanted = f"{name}: 100,000 users within 60 s and 200 MB"
-        measured = f"{seconds:.0f} s, {megabytes:.0f} MB"
-        result.targets.append(Target(wanted, measured, seconds < 60 and megabytes < 200))
+        result.targets.append(
+            Target(wanted, f"{seconds:.0f} s, {megabytes:.0f} MB", seconds < 60 and megabytes < 200)
+        )
+        few, many = (costs[f"{name}, {size}"] for size in sizes)
+        result.targets += [
+            Target.at_most(
+                f"{name}, {label}: the same cost, within drift", many[label] / few[label], 1.2
+            )
+            for label in few
+        ]
     return result

@@ -1,6 +1,8 @@
 """`/auth/verify`, as proxies call it, against the same process's empty handler."""
 
 import json
+import statistics
+import time
 from collections.abc import Callable
 
 import crowd
@@ -9,7 +11,7 @@ from crowd import QUESTION, USER_HEADER
 from load import Contender, Figures, compare
 from loopback import request
 from report import Result, Target
-from rig import Rig, require, url
+from rig import CONNECTIONS, Rig, require, url
 from services import Stack
 from wire import Client, for_each, message
 
@@ -26,6 +28,7 @@ def run(rig: Rig) -> Result:
 
     tokens = json.loads(request(f"{url(provider)}/bearer-tokens?count={count}", {}).body)
     bearers = [QUESTION | {"Authorization": f"Bearer {token}"} for token in tokens]
+    first_check = first_checks(rig, stack, bearers)
     visitors = crowd.sign_in(stack, provider, crowd.names("user", count))
 
     def one_cookie(_: float) -> Headers:
@@ -39,11 +42,7 @@ def run(rig: Rig) -> Result:
 
     def all_tokens(_: float) -> Headers:
         # In steady use an edge has seen a token lately, which the other rounds would prevent.
-        async def present(client: Client, n: int) -> None:
-            reply = await client.get(authz, "/auth/verify", bearers[n])
-            require(reply.headers.get(USER_HEADER) == f"user-{n}", f"user-{n} got {reply}")
-
-        for_each(range(count), present)
+        present(stack, bearers, range(count))
         return bearers
 
     def verify(name: str, headers: Callable[[float], Headers]) -> Contender:
@@ -70,6 +69,7 @@ def run(rig: Rig) -> Result:
     figures = compare(rig, contenders)
     require_own_users(authz, visitors[:200])
     result = Result("/auth/verify", {name: each.row() for name, each in figures.items()})
+    result.notes.append(first_check)
     if not rig.options.only:
         single, nothing = figures["verify, one cookie"], figures["empty handler, one cookie"]
         result.targets = [share("70% of the empty handler's rate", single, nothing, 0.7)] + [
@@ -77,6 +77,32 @@ def run(rig: Rig) -> Result:
             for name in [cookies, "one JWT", jwts]
         ]
     return result
+
+
+def present(
+    stack: Stack, bearers: Headers, numbers: range, at_once: int = CONNECTIONS
+) -> list[float]:
+    """Shows each token once, and returns the milliseconds that each took."""
+    times = []
+
+    async def show(client: Client, n: int) -> None:
+        started = time.perf_counter()
+        reply = await client.get(stack.ports["authz"], "/auth/verify", bearers[n])
+        times.append((time.perf_counter() - started) * 1000)
+        require(reply.headers.get(USER_HEADER) == f"user-{n}", f"user-{n} got {reply}")
+
+    for_each(numbers, show, at_once)
+    return times
+
+
+def first_checks(rig: Rig, stack: Stack, bearers: Headers) -> str:
+    """A token that login-edge has not seen goes to token-refresh, which verifies its signature."""
+    alone, together = range(len(bearers) // 10), range(len(bearers) // 10, len(bearers))
+    median = statistics.median(present(stack, bearers, alone, at_once=1))
+    before = rig.cpu_seconds(*stack.servers)
+    present(stack, bearers, together)
+    cpu_us = (rig.cpu_seconds(*stack.servers) - before) * 1e6 / len(together)
+    return f"An ES256 token's first check takes {cpu_us:.0f} CPU µs, and {median:.2f} ms alone."
 
 
 def require_own_users(port: int, visitors: list[crowd.Visitor]) -> None:
