@@ -85,6 +85,15 @@ def start(rig: Rig, database: str, callback: str) -> int:
     return port
 
 
+def require_equal_hashes(rig: Rig, database: str) -> None:
+    query = ["psql", database, "-Atc", "SELECT DISTINCT credential_data FROM credential"]
+    _, printed = rig.run(query, {"PGPASSWORD": CLIENT_SECRET}, rig.folder)
+    stored = json.loads(printed)
+    costs = stored["additionalParameters"]
+    found = [stored["hashIterations"], costs["type"], costs["memory"], costs["parallelism"]]
+    require(found == [1, ["id"], ["47104"], ["1"]], f"Keycloak hashes with {printed}")
+
+
 def finish(rig: Rig, name: str, command: list[str]) -> None:
     rig.start(name, command, {}, rig.folder)
     require(rig.processes[name].wait(START_SECONDS) == 0, rig.log(name).read_text())

@@ -3,7 +3,6 @@
 import base64
 import json
 import statistics
-import time
 from collections.abc import Callable
 from functools import partial
 
@@ -18,8 +17,8 @@ from wire import message
 
 OURS, OPAQUE, THEIRS = "Doorward", "Doorward, opaque tokens", "Keycloak"
 GRANTS, REFRESHES, INTROSPECTION, LOGINS = "Grants", "Refreshes", "Introspection", "Password logins"
-# The JVM compiles for minutes. Its warm-up ends when a turn is no cheaper than the one before.
-WARM_UP_SECONDS, MOST_WARM_UPS, SETTLED = 10, 12, 0.95
+# The JVM compiles for minutes. Its warm-up ends when two turns in a row are no cheaper.
+WARM_UP_SECONDS, MOST_WARM_UPS, SETTLED = 8, 10, 0.95
 
 # Runs for so many seconds, and gives the CPU µs of one piece.
 Work = Callable[[int], float]
@@ -97,7 +96,9 @@ def start_ours(rig: Rig, callback: str) -> int:
 
 
 def start_theirs(rig: Rig, callback: str) -> RelyingParty:
-    port = keycloak.start(rig, rig.serve_postgres("keycloak-postgres", CLIENT_SECRET), callback)
+    database = rig.serve_postgres("keycloak-postgres", CLIENT_SECRET)
+    port = keycloak.start(rig, database, callback)
+    keycloak.require_equal_hashes(rig, database)
     authorize, token = (f"{keycloak.ENDPOINTS}/{name}" for name in ["auth", "token"])
     return RelyingParty(
         rig, ["keycloak", "keycloak-postgres"], port, authorize, token, callback, "openid"
@@ -131,14 +132,12 @@ def works_of(rig: Rig, party: RelyingParty) -> dict[str, Work]:
 def warm_up(rig: Rig, works: dict[str, Work]) -> None:
     """On both cores, so that the JVM's compiler gets ahead."""
     rig.pin("keycloak", set(CORES))
-    started, before = time.monotonic(), float("inf")
+    best, settled = float("inf"), 0
     for _ in range(MOST_WARM_UPS):
-        costs = [works[kind](WARM_UP_SECONDS) for kind in [GRANTS, REFRESHES, INTROSPECTION]]
-        say(
-            f"  warming Keycloak up, {time.monotonic() - started:.0f} s: "
-            f"{[round(each) for each in costs]} µs"
-        )
-        if statistics.geometric_mean(costs) > before * SETTLED:
+        costs = [work(WARM_UP_SECONDS) for work in works.values()]
+        say(f"  warming Keycloak up: {[round(each) for each in costs]} µs")
+        mean = statistics.geometric_mean(costs)
+        best, settled = min(best, mean), settled + 1 if mean > best * SETTLED else 0
+        if settled == 2:
             break
-        before = statistics.geometric_mean(costs)
     rig.pin("keycloak", {SERVER_CORE})

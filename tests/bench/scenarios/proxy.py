@@ -76,6 +76,7 @@ def run(rig: Rig) -> Result:
     figures = compare(rig, contenders)
     notes = [
         "Doorward's CPU time and memory are those of login-edge, token-refresh and Redis.",
+        "Envoy applies no policy, and oauth2-proxy asks for a group and a domain.",
         f"The company's cookie at Doorward has {len(cookie):,} bytes.",
     ]
     rows = {name: each.row() for name, each in figures.items()}

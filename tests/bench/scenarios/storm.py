@@ -7,6 +7,7 @@ import asyncio
 import json
 import statistics
 import time
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,11 +32,7 @@ ATTEMPTS = 30
 PAUSE_SECONDS = 2.5
 # A token rests for 30 s after it is issued, and for up to 6 s of jitter.
 RESTED_SECONDS = 36
-HOLDING, REFERENCES, EXPIRED = (
-    "Tokens hold",
-    "Tokens hold, cookies are references",
-    "Tokens have expired",
-)
+REFUSED = {"holding": "503 for a token that holds", "due": "503 for one that has expired"}
 
 
 @dataclass
@@ -45,7 +42,8 @@ class Tabs:
     # For each user, the wait of the slower tab.
     milliseconds: dict[str, float] = field(default_factory=dict)
     lost: set[str] = field(default_factory=set)
-    put_off: int = 0
+    # Answers of 503, by the start of the user's name.
+    put_off: Counter[str] = field(default_factory=Counter)
 
     async def open(self, client: Client, visitor: Visitor) -> None:
         started = time.perf_counter()
@@ -57,7 +55,7 @@ class Tabs:
             reply = await client.get(port, "/auth/verify", visitor.headers())
             if reply.status != 503:
                 break
-            self.put_off += 1
+            self.put_off[visitor.name.partition("-")[0]] += 1
             await asyncio.sleep(float(reply.headers["retry-after"]))
         if reply.status == 401:
             self.lost.add(visitor.name)
@@ -71,17 +69,16 @@ class Tabs:
 
 
 class Storm:
-    """`prefix` tells the provider how long the first tokens last."""
+    """`kinds` are given to the users in turn, and tell the provider how long their tokens last."""
 
-    def __init__(self, rig: Rig, prefix: str, session: dict[str, object]) -> None:
+    def __init__(self, rig: Rig, kinds: list[str], session: dict[str, object]) -> None:
         self.rig, self.provider = rig, peers.start_quick_provider(rig)
         self.stack = Stack(rig, f"doorward-{self.provider}", edges=2, replicas=REPLICAS)
         self.stack.start(
             url(self.provider), oidc={"MaxConcurrentRefreshes": BOUND}, session=session
         )
-        self.visitors = crowd.sign_in(
-            self.stack, self.provider, crowd.names(prefix, rig.options.sessions)
-        )
+        users = [f"{kinds[n % len(kinds)]}-{n}" for n in range(rig.options.sessions)]
+        self.visitors = crowd.sign_in(self.stack, self.provider, users)
         self.edges = [ports["authz"] for ports in self.stack.edges.values()]
 
     def seen(self) -> dict[str, Any]:
@@ -110,7 +107,7 @@ class Storm:
                 len(first.lost | later.lost), count - Redis(self.stack).count_sessions()
             ),
             "Most at the provider at once": seen["peak"],
-            "Answers of 503, asked again": first.put_off + later.put_off,
+            **{label: first.put_off[kind] + later.put_off[kind] for kind, label in REFUSED.items()},
             "Until all are served, s": seconds,
             "A user's wait: p50 ms": waits[49],
             "A user's wait: p99 ms": waits[98],
@@ -120,17 +117,18 @@ class Storm:
 def run(rig: Rig) -> Result:
     # With this window, a token of ten minutes is due as soon as it has rested.
     early: dict[str, object] = {"ClockSkewMinutes": 10}
+    references = early | {"MaxCookieBytes": 512}
     storms = {
-        HOLDING: (Storm(rig, "holding", early), RESTED_SECONDS),
-        REFERENCES: (Storm(rig, "holding", early | {"MaxCookieBytes": 512}), RESTED_SECONDS),
-        EXPIRED: (Storm(rig, "due", {}), crowd.DUE_SECONDS),
+        "All tokens hold": (Storm(rig, ["holding"], early), RESTED_SECONDS),
+        "Half have expired": (Storm(rig, ["holding", "due"], references), RESTED_SECONDS),
+        "All have expired": (Storm(rig, ["due"], {}), crowd.DUE_SECONDS),
     }
     columns = {name: storm.blow(due) for name, (storm, due) in storms.items()}
     count, bound = rig.options.sessions, REPLICAS * BOUND
     targets = []
     for name, row in columns.items():
         found = [row["Refreshes"], row["Repeats"], row["Sessions lost"]]
-        peak, put_off = row["Most at the provider at once"], row["Answers of 503, asked again"]
+        peak, put_off = row["Most at the provider at once"], row[REFUSED["holding"]]
         targets += [
             Target(
                 f"{name}: {count:,} refreshes, no repeat, none lost",
@@ -139,10 +137,12 @@ def run(rig: Rig) -> Result:
             ),
             Target(f"{name}: at most {bound} at the provider", f"{peak:,}", peak <= bound),
         ]
-        if name != EXPIRED:
-            targets.append(Target(f"{name}: no 503", f"{put_off:,}", put_off == 0))
+        targets.append(
+            Target(f"{name}: no 503 for a token that holds", f"{put_off:,}", put_off == 0)
+        )
     notes = [
         f"{USERS_AT_ONCE} users ask at a time, and the provider takes {PROVIDER_MS} ms.",
+        "Where half have expired, the cookies hold only references.",
         calm(rig),
         spread(rig),
     ]
