@@ -72,9 +72,25 @@ async fn a_backlog_keeps_no_session_out_whose_token_holds_though_the_edge_has_no
         select_all((0..5).map(|_| Box::pin(async { expired.at(1).me().await }))).await;
     reply.assert_unavailable();
     assert_eq!(holding.at(1).me().await.status, 200);
-    assert_eq!(stack.metric(&stack.edges[1], &["doorward_requests_shed_total"]).await, 2.0);
+    assert_eq!(stack.metric(&stack.edges[1], &["doorward_requests_shed_total"]).await, 1.0);
     stack.provider.heal().await;
     assert!(join_all(waiting).await.iter().all(|reply| reply.status == 200));
+}
+
+#[tokio::test]
+async fn requests_that_wait_for_a_frozen_token_refresh_leave_room_for_fresh_cookies() {
+    let stack =
+        Setup::usual().token_seconds(1).set("Services.MaxConcurrentRequests", 8).start().await;
+    let expired = expired_session(&stack).await;
+    let mut fresh = stack.signed_in("editor").await;
+    signal(&stack.refreshers[0].process.child, "STOP");
+
+    let (reply, _, waiting) =
+        select_all((0..8).map(|_| Box::pin(async { expired.at(0).me().await }))).await;
+    reply.assert_unavailable();
+    assert_eq!(fresh.me().await.status, 200);
+    signal(&stack.refreshers[0].process.child, "CONT");
+    join_all(waiting).await;
 }
 
 #[tokio::test]

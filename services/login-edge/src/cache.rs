@@ -25,7 +25,7 @@ pub fn digest_of_parts<'a>(parts: impl Iterator<Item = &'a str>) -> Digest {
     context.finish().as_ref().try_into().expect("SHA-256 gives 32 bytes")
 }
 
-pub fn bounded<K, V>(max_bytes: u64, life: Duration, bytes: fn(&V) -> usize) -> Cache<K, V>
+pub fn bounded<K, V>(max_bytes: u64, ttl: Duration, bytes: fn(&V) -> usize) -> Cache<K, V>
 where
     K: std::hash::Hash + Eq + Send + Sync + 'static,
     V: Clone + Send + Sync + 'static,
@@ -36,6 +36,6 @@ where
         .max_capacity(max_bytes)
         .eviction_policy(moka::policy::EvictionPolicy::lru())
         .weigher(weight)
-        .time_to_live(life)
+        .time_to_live(ttl)
         .build()
 }

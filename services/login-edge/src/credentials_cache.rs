@@ -17,9 +17,9 @@ use crate::token_refresh::TokenRefresh;
 use crate::ttl_cache::TtlCache;
 
 /// How long a revoked opaque token can still be admitted.
-const BEARER_LIFE: Duration = Duration::from_secs(30);
+const BEARER_TTL: Duration = Duration::from_secs(30);
 const BEARER_CACHE_BYTES: usize = 16 * 1024 * 1024;
-const ACCESS_TOKEN_LIFE: Duration = Duration::from_secs(10 * 60);
+const ACCESS_TOKEN_TTL: Duration = Duration::from_secs(10 * 60);
 
 /// Whose tokens count, and for which audiences.
 #[derive(Clone, Copy)]
@@ -46,11 +46,11 @@ pub struct AccessTokenCache {
 
 impl BearerCache {
     pub fn new(token_refresh: TokenRefresh, clock: Clock) -> Self {
-        Self { token_refresh, valid: TtlCache::new(BEARER_CACHE_BYTES, BEARER_LIFE), clock }
+        Self { token_refresh, valid: TtlCache::new(BEARER_CACHE_BYTES, BEARER_TTL), clock }
     }
 
-    pub fn known(&self, token: &str, accepted: TokenRequirements<'_>) -> Option<Arc<ValidToken>> {
-        let valid = self.valid.get(&accepted.key_of(token), Instant::now());
+    pub fn known(&self, token: &str, required: TokenRequirements<'_>) -> Option<Arc<ValidToken>> {
+        let valid = self.valid.get(&required.key_of(token), Instant::now());
         valid.filter(|valid| self.clock.now_ms() < valid.expires_at_ms)
     }
 
@@ -58,15 +58,15 @@ impl BearerCache {
         &self,
         providers: &Providers,
         token: &str,
-        accepted: TokenRequirements<'_>,
+        required: TokenRequirements<'_>,
     ) -> Result<Arc<ValidToken>, Problem> {
-        if let Some(valid) = self.known(token, accepted) {
+        if let Some(valid) = self.known(token, required) {
             return Ok(valid);
         }
         let now = Instant::now();
         let named: Vec<_> =
-            accepted.providers.iter().filter_map(|name| providers.get(name)).collect();
-        let issuers: Vec<&str> = match accepted.providers {
+            required.providers.iter().filter_map(|name| providers.get(name)).collect();
+        let issuers: Vec<&str> = match required.providers {
             [] => vec![""],
             _ => possible_issuers(&named, token)
                 .iter()
@@ -75,13 +75,13 @@ impl BearerCache {
         };
         let mut checked = Err(Problem::unavailable());
         for issuer in issuers {
-            checked = Box::pin(self.ask(issuer, token, accepted.audiences)).await;
+            checked = Box::pin(self.ask(issuer, token, required.audiences)).await;
             if checked.is_ok() {
                 break;
             }
         }
         let valid = Arc::new(checked.map_err(Problem::in_json)?);
-        self.valid.insert(accepted.key_of(token), valid.clone(), valid.encoded_len(), now);
+        self.valid.insert(required.key_of(token), valid.clone(), valid.encoded_len(), now);
         Ok(valid)
     }
 
@@ -110,7 +110,7 @@ impl AccessTokenCache {
             token_refresh,
             known: bounded(
                 TOKEN_CACHE_BYTES,
-                ACCESS_TOKEN_LIFE,
+                ACCESS_TOKEN_TTL,
                 |tokens: &Arc<GetAccessTokensResponse>| tokens.encoded_len(),
             ),
         }

@@ -38,7 +38,9 @@ use tokio::net::TcpListener;
 use url::Url;
 
 pub use identity_token::IdentityTokens;
-pub use principal::{Principal, Principal as Holder, Relayed};
+/// The name under which programs of the first release know it.
+pub use principal::Principal as Holder;
+pub use principal::{Principal, Relayed};
 
 use crate::api::Api;
 use crate::cookies::Cookies;
@@ -101,7 +103,7 @@ pub fn start(
     let is_https = settings.site.public_url.scheme() == "https";
     let form_post = providers.iter().any(|provider| provider.settings().form_post);
     let cookies = Cookies::new(keys, is_https, session.max_cookie_bytes)
-        .shaped_by(settings.cookie, settings.cookie_domain)
+        .with_settings(settings.cookie, settings.cookie_domain)
         .for_form_post(form_post);
     #[cfg(not(feature = "dev-login"))]
     let _ = first_choice;

@@ -14,7 +14,7 @@ use tonic::{Status, Streaming};
 
 use crate::providers::Providers;
 
-/// Short, since such a call holds none of the permits that leave room for other requests.
+const BACKLOG: &str = "too many requests are waiting for token-refresh";
 const LOOK_UP_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
@@ -29,6 +29,8 @@ struct Permits {
     provider: String,
     /// Of half of the edge's permits.
     for_refreshes: Semaphore,
+    /// Of three eighths, for calls that wait for no refresh.
+    for_look_ups: Semaphore,
     /// Of a quarter. They are apart, so that made-up tokens and callbacks hold up no refresh.
     for_anyone: Semaphore,
 }
@@ -40,13 +42,14 @@ impl TokenRefresh {
             .map(|provider| provider.name().in_messages())
             .filter(|name| !name.is_empty());
         let names: Vec<&str> = [""].into_iter().chain(further).collect();
-        let share = |part: usize| {
-            Semaphore::new((limits.max_concurrent_requests / part / names.len()).max(1))
+        let share = |eighths: usize| {
+            Semaphore::new((limits.max_concurrent_requests * eighths / 8 / names.len()).max(1))
         };
         let permits_of = |name: &&str| Permits {
             provider: (*name).into(),
-            for_refreshes: share(2),
-            for_anyone: share(4),
+            for_refreshes: share(4),
+            for_look_ups: share(3),
+            for_anyone: share(2),
         };
         Self { replicas, permits: names.iter().map(permits_of).collect() }
     }
@@ -86,23 +89,27 @@ impl TokenRefresh {
         force_at_generation: Option<u64>,
     ) -> Result<Option<Session>, Status> {
         let _permit = take(&self.permits_of(provider).for_refreshes)?;
-        self.ask(RefreshRequest { force_at_generation, ..about(id) }, SLOW_CALL).await
+        self.ask(RefreshRequest { force_at_generation, ..refresh_request(id) }, SLOW_CALL).await
     }
 
-    /// The same for a caller with no snapshot to fall back on. When no more requests may wait, the
-    /// session's token may still hold, and only token-refresh can tell.
-    pub async fn refresh_or_look_up(
+    /// The same for a request. When no more may wait, one whose own snapshot is usable is left to
+    /// that. For any other, only token-refresh can tell whether the session's token still holds.
+    pub async fn refresh_for_request(
         &self,
         provider: &str,
         id: SessionId,
+        has_usable_snapshot: bool,
     ) -> Result<Option<Session>, Status> {
-        match take(&self.permits_of(provider).for_refreshes) {
-            Ok(_permit) => self.ask(about(id), SLOW_CALL).await,
-            Err(backlog) => {
-                let request = RefreshRequest { without_waiting: true, ..about(id) };
-                self.ask(request, LOOK_UP_TIMEOUT).await.map_err(|_| backlog)
-            }
+        let permits = self.permits_of(provider);
+        if let Ok(_permit) = permits.for_refreshes.try_acquire() {
+            return self.ask(refresh_request(id), SLOW_CALL).await;
         }
+        if has_usable_snapshot {
+            return Err(Status::unavailable(BACKLOG));
+        }
+        let _permit = take(&permits.for_look_ups)?;
+        let request = RefreshRequest { without_waiting: true, ..refresh_request(id) };
+        self.ask(request, LOOK_UP_TIMEOUT).await.map_err(|_| shed())
     }
 
     /// The session with claims no older than `since_ms`. This is not the user's activity.
@@ -113,7 +120,11 @@ impl TokenRefresh {
         since_ms: u64,
     ) -> Result<Option<Session>, Status> {
         let _permit = take(&self.permits_of(provider).for_refreshes)?;
-        self.ask(RefreshRequest { fresh_since_ms: Some(since_ms), ..about(id) }, SLOW_CALL).await
+        self.ask(
+            RefreshRequest { fresh_since_ms: Some(since_ms), ..refresh_request(id) },
+            SLOW_CALL,
+        )
+        .await
     }
 
     async fn ask(
@@ -190,14 +201,15 @@ pub fn code_digest(code: &str) -> Vec<u8> {
     crate::cache::digest_of(code.as_bytes()).into()
 }
 
-fn about(id: SessionId) -> RefreshRequest {
+fn refresh_request(id: SessionId) -> RefreshRequest {
     RefreshRequest { session_id: id.to_string(), ..RefreshRequest::default() }
 }
 
 fn take(permits: &Semaphore) -> Result<SemaphorePermit<'_>, Status> {
-    permits.try_acquire().map_err(|_| {
-        metrics::counter!("doorward_requests_shed_total", "reason" => "refresh_backlog")
-            .increment(1);
-        Status::unavailable("too many requests are waiting for token-refresh")
-    })
+    permits.try_acquire().map_err(|_| shed())
+}
+
+fn shed() -> Status {
+    metrics::counter!("doorward_requests_shed_total", "reason" => "refresh_backlog").increment(1);
+    Status::unavailable(BACKLOG)
 }

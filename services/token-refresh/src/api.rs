@@ -17,7 +17,7 @@ use tonic::{Request, Response, Status};
 use crate::endings;
 use crate::refresh::{RefreshOptions, Refreshers, Unavailable};
 use crate::sessions::{EndReason, Sessions};
-use crate::store::{Kept, UserKey};
+use crate::store::{UserKey, WriteOnceKey};
 use crate::store_watch::StoreWatch;
 use crate::token_source::NoProvider;
 
@@ -106,7 +106,9 @@ impl TokenRefresh for Api {
         let session = self.refreshers.current(parse_id(&session_id)?, options).await;
         let session = session.map_err(|cause| match cause {
             // Another replica would say the same, and UNAVAILABLE would have the caller try each.
-            Unavailable::Overdue if without_waiting => Status::aborted("the refresh has begun"),
+            Unavailable::Overdue if without_waiting => {
+                Status::aborted("the access token has expired")
+            }
             cause => unavailable(cause),
         })?;
         Ok(Response::new(RefreshResponse { session }))
@@ -270,12 +272,12 @@ fn parse_id(text: &str) -> Result<SessionId, Status> {
     })
 }
 
-fn parse_key(key: &str) -> Result<Kept<'_>, Status> {
+fn parse_key(key: &str) -> Result<WriteOnceKey<'_>, Status> {
     let is_plain = key.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-');
     if !is_plain || !(1..=64).contains(&key.len()) {
         return Err(Status::invalid_argument("a key is up to 64 letters, digits and hyphens"));
     }
-    Ok(Kept::Address(key))
+    Ok(WriteOnceKey::Address(key))
 }
 
 fn unavailable(cause: impl ToString) -> Status {

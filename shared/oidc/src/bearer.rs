@@ -18,7 +18,7 @@ const ASSUMED_LIFE_MS: u64 = 30_000;
 #[derive(Clone, Copy)]
 struct Audiences<'a>(&'a [String], &'static str);
 
-struct Accepted {
+struct ValidatedClaims {
     claims: Claims,
     expires_at_ms: u64,
     audience: String,
@@ -40,7 +40,7 @@ impl Provider {
             [] => Audiences(&self.settings.audiences, "Oidc.Audiences"),
             own => Audiences(own, "the rule's BearerAudiences"),
         };
-        let Accepted { claims, expires_at_ms, audience } =
+        let ValidatedClaims { claims, expires_at_ms, audience } =
             match self.verify(Kind::Bearer, token).await {
                 Err(ProviderError::Token { error: TokenError::NotJwt, .. }) => {
                     self.introspect(token, audiences).await?
@@ -59,7 +59,7 @@ impl Provider {
         token: &str,
         Verified { mut claims, subject, expires_at_ms }: Verified,
         audiences: Audiences<'_>,
-    ) -> Result<Accepted, TokenError> {
+    ) -> Result<ValidatedClaims, TokenError> {
         let audience = audiences.find_in(&claims, self.settings.client_id_as_audience)?;
         let marks = Marks { own_issuer: None, access_token: &self.settings.access_token_marks };
         // An ID token is addressed to the client that asked for it, and never to an API alone.
@@ -80,14 +80,14 @@ impl Provider {
             (_, evidence) => return Err(TokenError::NotAccessToken(evidence)),
         }
         claims.insert("sub".into(), subject.into());
-        Ok(Accepted { claims, expires_at_ms, audience })
+        Ok(ValidatedClaims { claims, expires_at_ms, audience })
     }
 
     async fn introspect(
         &self,
         token: &str,
         audiences: Audiences<'_>,
-    ) -> Result<Accepted, ProviderError> {
+    ) -> Result<ValidatedClaims, ProviderError> {
         let refuse = |error| Kind::Bearer.invalid(error);
         let mut claims = self.ask_about(token).await?;
         let now_ms = self.clock.now_ms();
@@ -120,7 +120,7 @@ impl Provider {
         };
         let subject = subject.ok_or(refuse(lack))?;
         claims.extend([("iss".into(), issuer.into()), ("sub".into(), subject.into())]);
-        Ok(Accepted { claims, expires_at_ms, audience })
+        Ok(ValidatedClaims { claims, expires_at_ms, audience })
     }
 
     async fn ask_about(&self, token: &str) -> Result<Claims, ProviderError> {

@@ -14,7 +14,7 @@ const PAUSE_BETWEEN_FETCHES: Duration = Duration::from_secs(1);
 const PAUSE_FOR_STRANGERS: Duration = Duration::from_secs(5);
 
 pub(crate) struct Cached<T> {
-    copy: Mutex<Option<Copy<T>>>,
+    copy: Mutex<Option<CacheEntry<T>>>,
     turn: tokio::sync::Mutex<Attempts>,
 }
 
@@ -27,7 +27,7 @@ pub(crate) enum Source {
     Stranger,
 }
 
-struct Copy<T> {
+struct CacheEntry<T> {
     value: Arc<T>,
     renew_at: Instant,
 }
@@ -126,7 +126,8 @@ impl<T> Cached<T> {
 
     fn store(&self, value: T) -> Arc<T> {
         let value = Arc::new(value);
-        *self.copy.lock() = Some(Copy { value: value.clone(), renew_at: Instant::now() + MAX_AGE });
+        *self.copy.lock() =
+            Some(CacheEntry { value: value.clone(), renew_at: Instant::now() + MAX_AGE });
         value
     }
 }

@@ -27,7 +27,7 @@ pub enum ProviderError {
     )]
     ClientRejected,
     #[error(
-        "the provider rejected the client, and called the last way of sending its secret malformed: check \
+        "the provider rejected the client, and called the last method of sending its secret malformed: check \
          Oidc.ClientId and the secret"
     )]
     ClientUnread,

@@ -42,7 +42,7 @@ pub use logout::EndedAtProvider;
 pub use refresh::RefreshError;
 
 use crate::cached::Cached;
-use crate::client_auth::KnownWays;
+use crate::client_auth::KnownMethods;
 use crate::directory::ServiceToken;
 use crate::discovery::{Metadata, TokenManagement};
 use crate::http::Http;
@@ -57,7 +57,7 @@ pub struct Provider {
     metadata: Cached<Metadata>,
     token_management: Cached<TokenManagement>,
     keys: Cached<KeySet>,
-    known_ways: KnownWays,
+    known_methods: KnownMethods,
     has_warned_of_stale_claims: AtomicBool,
     service_token: Mutex<Option<ServiceToken>>,
     introspection_permits: Semaphore,
@@ -74,7 +74,7 @@ impl Provider {
             metadata: Cached::default(),
             token_management: Cached::default(),
             keys: Cached::default(),
-            known_ways: KnownWays::default(),
+            known_methods: KnownMethods::default(),
             has_warned_of_stale_claims: AtomicBool::default(),
             service_token: Mutex::default(),
             introspection_permits: Semaphore::new(MAX_CONCURRENT_INTROSPECTIONS),

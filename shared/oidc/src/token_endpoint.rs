@@ -18,7 +18,7 @@ use url::{Url, form_urlencoded};
 
 use crate::Provider;
 use crate::claims::{Claims, ClaimsExt};
-use crate::client_auth::Proof;
+use crate::client_auth::ClientAuthentication;
 use crate::discovery::Metadata;
 use crate::error::ProviderError;
 use crate::http::fetch_object;
@@ -69,7 +69,7 @@ impl Provider {
     pub(crate) fn transport<'a>(
         &'a self,
         metadata: &'a Metadata,
-        proof: Proof,
+        proof: ClientAuthentication,
         timeout: Duration,
     ) -> Transport<'a> {
         Transport { provider: self, url: &metadata.token.url, proof, timeout }
@@ -81,7 +81,7 @@ impl Provider {
 pub(crate) struct Transport<'a> {
     provider: &'a Provider,
     url: &'a Url,
-    proof: Proof,
+    proof: ClientAuthentication,
     timeout: Duration,
 }
 

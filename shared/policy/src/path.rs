@@ -40,7 +40,7 @@ pub(crate) fn raw_segments(
 
 /// A segment as the most forgiving servers read it: without parameters, outer spaces, trailing
 /// dots or letter case, and decoded once more.
-pub(crate) fn loosely(segment: &str) -> Cow<'_, str> {
+pub(crate) fn normalize_segment(segment: &str) -> Cow<'_, str> {
     if is_plain(segment) {
         return segment.into();
     }
@@ -86,7 +86,7 @@ pub(crate) fn decode(segment: &str) -> Result<Cow<'_, str>, AmbiguousPath> {
     if percent_decode_str(&decoded).decode_utf8_lossy().split('%').skip(1).any(is_escape) {
         return Err(AmbiguousPath("it is encoded more than twice"));
     }
-    if loosely(&decoded).is_empty() && !decoded.starts_with(['?', '#']) {
+    if normalize_segment(&decoded).is_empty() && !decoded.starts_with(['?', '#']) {
         return Err(AmbiguousPath("it has a dot segment"));
     }
     Ok(decoded)

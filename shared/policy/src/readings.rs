@@ -6,7 +6,7 @@
 
 use percent_encoding::percent_decode;
 
-use crate::path::loosely;
+use crate::path::normalize_segment;
 
 const MAX_DECODINGS: usize = 4;
 const MAX_PIECES: usize = 256;
@@ -26,13 +26,13 @@ impl Readings {
         let mut pieces: Vec<Piece> = Vec::new();
         // URL parsers take the `x` of `//x/admin` for a host.
         let mut expects_host = false;
-        for (place, raw) in raw_segments.enumerate() {
+        for (position, raw) in raw_segments.enumerate() {
             let text = fully_decoded(raw)?;
             let (mut is_cut_off, mut has_solid, mut is_host) = (false, false, false);
             for (index, part) in text.split(['/', '\\']).enumerate() {
-                let name = loosely(part);
+                let name = normalize_segment(part);
                 if name.is_empty() {
-                    expects_host |= index == 0 && (place == 0 || place == app_start);
+                    expects_host |= index == 0 && (position == 0 || position == app_start);
                     if part.trim_start().starts_with("..") {
                         climb(&mut pieces);
                         has_solid = false;

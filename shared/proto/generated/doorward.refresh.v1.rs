@@ -48,7 +48,7 @@ pub struct RefreshRequest {
     /// For a caller that is not the user: record no activity, and refresh tokens that are older than this.
     #[prost(uint64, optional, tag = "3")]
     pub fresh_since_ms: ::core::option::Option<u64>,
-    /// Begin a refresh that is due, but do not wait for it: ABORTED if the access token has expired.
+    /// Do not wait for a refresh that is due: ABORTED if the access token has expired.
     #[prost(bool, tag = "4")]
     pub without_waiting: bool,
 }

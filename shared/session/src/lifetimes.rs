@@ -4,8 +4,8 @@ use crate::{SessionId, millis};
 
 /// How long someone may take at the provider's login.
 pub const PENDING_LOGIN_LIFE: Duration = Duration::from_secs(15 * 60);
-const LONGEST_TRUST: Duration = Duration::from_secs(60);
-const LONGEST_REST_AFTER_ISSUE: Duration = Duration::from_secs(30);
+const MAX_TRUST: Duration = Duration::from_secs(60);
+const MAX_REST_AFTER_ISSUE: Duration = Duration::from_secs(30);
 /// Refreshes are spread over the last of so many parts of the time until they are due.
 const JITTER_DIVISOR: u64 = 5;
 
@@ -31,7 +31,7 @@ impl Default for Lifetimes {
 impl Lifetimes {
     /// How long an edge may serve a snapshot without reporting the activity.
     pub fn trust(&self) -> Duration {
-        LONGEST_TRUST.min(self.sliding / 10)
+        MAX_TRUST.min(self.sliding / 10)
     }
 
     /// A token that lives shorter than the skew window would be due from birth, so it rests first.
@@ -52,7 +52,7 @@ impl Lifetimes {
         let (wait, spread) = (due_at - issued_at_ms, (due_at - issued_at_ms) / JITTER_DIVISOR);
         if wait > rest {
             due_at - id.share_of(spread.min(wait - rest))
-        } else if rest == millis(LONGEST_REST_AFTER_ISSUE) {
+        } else if rest == millis(MAX_REST_AFTER_ISSUE) {
             // It may come no earlier, and more than half of the token's life is left.
             due_at + id.share_of(spread)
         } else {
@@ -62,7 +62,7 @@ impl Lifetimes {
 }
 
 fn rest_ms(issued_at_ms: u64, expires_at_ms: u64) -> u64 {
-    (expires_at_ms.saturating_sub(issued_at_ms) / 2).min(millis(LONGEST_REST_AFTER_ISSUE))
+    (expires_at_ms.saturating_sub(issued_at_ms) / 2).min(millis(MAX_REST_AFTER_ISSUE))
 }
 
 #[cfg(test)]

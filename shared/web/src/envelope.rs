@@ -55,11 +55,11 @@ struct Envelope {
 /// One route in its envelope. Written out, since axum's `from_fn` allocates four times for each request.
 #[derive(Clone)]
 pub struct Enveloped<S> {
-    around: Arc<Around>,
+    state: Arc<RouteState>,
     route: S,
 }
 
-struct Around {
+struct RouteState {
     envelope: Arc<Envelope>,
     /// The first request tells the route's pattern.
     metrics: OnceLock<RouteMetrics>,
@@ -98,7 +98,7 @@ impl Envelope {
 
 impl<S> Enveloped<S> {
     fn new(envelope: Arc<Envelope>, route: S) -> Self {
-        Self { around: Arc::new(Around { envelope, metrics: OnceLock::new() }), route }
+        Self { state: Arc::new(RouteState { envelope, metrics: OnceLock::new() }), route }
     }
 }
 
@@ -118,7 +118,7 @@ where
         // The route, not the address: a path or query can hold a code or a token.
         let pattern = || request.extensions().get::<MatchedPath>().map(MatchedPath::as_str);
         let metrics =
-            self.around.metrics.get_or_init(|| RouteMetrics::new(pattern().unwrap_or("unmatched")));
+            self.state.metrics.get_or_init(|| RouteMetrics::new(pattern().unwrap_or("unmatched")));
         let trace = traces::received(request.headers());
         let caller = match Caller::of(request.headers()) {
             // Whoever brings a credential of their own and asks for no page is a program.
@@ -127,19 +127,19 @@ where
             caller => caller,
         };
         let brand = request.extensions().get::<Brand>().cloned();
-        let answer = answer(self.around.clone(), caller, brand, self.route.call(request));
+        let answer = answer(self.state.clone(), caller, brand, self.route.call(request));
         // A client's own id is not taken over: it could pass its requests off as another's.
         Box::pin(correlation::serve_as(&metrics.route, None, trace, answer))
     }
 }
 
 async fn answer(
-    around: Arc<Around>,
+    state: Arc<RouteState>,
     caller: Caller,
     brand: Option<Brand>,
     handler: impl Future<Output = Result<Response, Infallible>>,
 ) -> Result<Response, Infallible> {
-    let (envelope, started, mut is_ours) = (&around.envelope, Instant::now(), true);
+    let (envelope, started, mut is_ours) = (&state.envelope, Instant::now(), true);
     let mut response = match envelope.permits.try_acquire() {
         Ok(_permit) => timeout_at((started + envelope.deadline).into(), handler)
             .await
@@ -173,7 +173,7 @@ async fn answer(
         status.as_u16().into(),
         status.is_server_error(),
     );
-    if let Some(metrics) = around.metrics.get() {
+    if let Some(metrics) = state.metrics.get() {
         tracing::debug!(route = metrics.route, status = status.as_u16(), ?elapsed, "answered");
         metrics.record(status.as_u16(), elapsed);
     }

@@ -10,7 +10,7 @@ const MAX_OWN_COOKIES: usize = 64;
 /// Those of a request's cookies that could be ours.
 pub struct Jar<'a> {
     pub(super) pairs: Vec<(&'a str, &'a [u8])>,
-    pub(super) holds: CookieKind<'a>,
+    pub(super) kind: CookieKind<'a>,
 }
 
 /// Which session cookie counts.
@@ -24,12 +24,12 @@ pub(super) enum CookieKind<'a> {
 
 impl<'a> Jar<'a> {
     pub fn is_handed_off(&self) -> bool {
-        self.holds != CookieKind::Own
+        self.kind != CookieKind::Own
     }
 
     /// For writing a cookie that is being handed off to `host`.
     pub fn handed_off_to(self, host: &'a str) -> Self {
-        Self { holds: CookieKind::HandedOff(Some(host)), ..self }
+        Self { kind: CookieKind::HandedOff(Some(host)), ..self }
     }
 
     pub(super) fn get(&self, name: &str) -> Option<&'a [u8]> {
@@ -47,7 +47,7 @@ impl Cookies {
     pub fn jar_at<'a>(&self, headers: &'a HeaderMap, host: Option<&'a str>) -> Jar<'a> {
         let jar = self.jar(headers);
         if jar.get(&self.names.handed_off).is_some() {
-            Jar { holds: CookieKind::HandedOff(host), ..jar }
+            Jar { kind: CookieKind::HandedOff(host), ..jar }
         } else {
             jar
         }
@@ -64,7 +64,7 @@ impl Cookies {
             ((self.is_ours(name.as_bytes()) || name == xsrf::NAME) && is_plain)
                 .then(|| (name, value[1..].trim_ascii()))
         });
-        Jar { pairs: pairs.take(MAX_OWN_COOKIES).collect(), holds: CookieKind::Own }
+        Jar { pairs: pairs.take(MAX_OWN_COOKIES).collect(), kind: CookieKind::Own }
     }
 
     pub fn is_ours(&self, cookie: &[u8]) -> bool {

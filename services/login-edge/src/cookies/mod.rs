@@ -64,7 +64,7 @@ impl Cookies {
         }
     }
 
-    pub fn shaped_by(self, settings: CookieSettings, domain: Option<String>) -> Self {
+    pub fn with_settings(self, settings: CookieSettings, domain: Option<String>) -> Self {
         let names = Names::new(settings.name.as_deref(), self.is_https, domain.is_some()).into();
         Self { names, settings, domain, ..self }
     }

@@ -14,7 +14,7 @@ use crate::ttl_cache::TtlCache;
 /// Small, since opening a cookie costs about as much as fetching it from memory that has gone cold.
 const CACHE_BYTES: usize = 2 * 1024 * 1024;
 /// A browser is given a new cookie at least this often.
-const LIFE: Duration = Duration::from_secs(60);
+const TTL: Duration = Duration::from_secs(60);
 /// Remembering each would be wasted on a crowd. A busy cookie soon has its turn.
 const REMEMBER_ONE_IN: u32 = 16;
 
@@ -32,7 +32,7 @@ struct Opened {
 
 impl Default for OpenedCookies {
     fn default() -> Self {
-        let known = TtlCache::new(CACHE_BYTES, LIFE);
+        let known = TtlCache::new(CACHE_BYTES, TTL);
         Self { known, openings: 0.into() }
     }
 }

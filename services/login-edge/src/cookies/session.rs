@@ -68,7 +68,7 @@ impl Cookies {
         }
         let decoded =
             self.opened.get_or_open(&text, self.keys.get(), |keys| open_session(keys, &text))?;
-        let is_for_here = match jar.holds {
+        let is_for_here = match jar.kind {
             CookieKind::Own => decoded.host().is_empty(),
             CookieKind::HandedOff(host) => {
                 !decoded.host().is_empty()
@@ -113,7 +113,7 @@ impl Cookies {
     }
 
     /// Without a `max_age` a cookie ends when the browser closes.
-    pub(super) fn lasting_as<'a>(
+    pub(super) fn with_max_age<'a>(
         &self,
         session: &Session,
         cookie: CookieBuilder<'a>,
@@ -126,7 +126,7 @@ impl Cookies {
     }
 
     fn set(&self, jar: &Jar<'_>, session: &Session, (name, value): &(String, String)) -> String {
-        self.lasting_as(session, self.beside_session(jar, name, value)).to_string()
+        self.with_max_age(session, self.beside_session(jar, name, value)).to_string()
     }
 
     fn clear(&self, jar: &Jar<'_>, name: &str) -> String {
@@ -142,7 +142,7 @@ impl Cookies {
                 Content::Reference(reference)
             };
         }
-        let host = match jar.holds {
+        let host = match jar.kind {
             CookieKind::Own => String::new(),
             CookieKind::HandedOff(Some(host)) => host_name(host),
             // A renewal keeps its host. Should the old cookie no longer open, no host has this name.

@@ -23,7 +23,7 @@ impl Cookies {
     pub fn write_xsrf(&self, jar: &Jar<'_>, session: &Session) -> Option<String> {
         let token = xsrf_token(session);
         (jar.get(NAME) != Some(token.as_bytes())).then(|| {
-            self.lasting_as(session, self.beside_session(jar, NAME, &token))
+            self.with_max_age(session, self.beside_session(jar, NAME, &token))
                 .http_only(false)
                 .to_string()
         })

@@ -19,24 +19,24 @@ const CACHE_BYTES: usize = 16 * 1024 * 1024;
 const TTL: Duration = Duration::from_secs(60);
 const BYTES_FOR_EACH_HEADER: usize = 128;
 
-pub struct AdmissionCache(TtlCache<Parts, Arc<Entry>>);
+pub struct AdmissionCache(TtlCache<KeyFields, Arc<Entry>>);
 
 pub struct Key {
-    parts: Parts,
-    /// These keep the addresses in `parts` from being given to other values.
+    fields: KeyFields,
+    /// These keep the addresses in `fields` from being given to other values.
     _guard: Weak<GuardSettings>,
     _token: Option<Weak<ValidToken>>,
 }
 
 /// A credential whose claims are fixed.
 #[derive(Clone, Copy)]
-pub enum Checked<'a> {
+pub enum Cacheable<'a> {
     Session(&'a Session),
     Token(&'a Arc<ValidToken>),
 }
 
 #[derive(Clone, Eq, Hash, PartialEq)]
-struct Parts {
+struct KeyFields {
     guard: usize,
     rule: Rule,
     credential: Credential,
@@ -74,16 +74,16 @@ impl Default for AdmissionCache {
 impl AdmissionCache {
     /// The headers for the app, if the credential was admitted.
     pub fn get(&self, key: &Key, now_ms: u64) -> Option<Arc<HeaderMap>> {
-        let entry = self.0.get(&key.parts, Instant::now())?;
+        let entry = self.0.get(&key.fields, Instant::now())?;
         (now_ms < entry.valid_until_ms).then(|| entry.headers.clone())
     }
 
     pub fn insert(&self, key: Key, headers: Arc<HeaderMap>, valid_until_ms: u64) {
         let in_headers: usize =
             headers.values().map(|value| value.len() + BYTES_FOR_EACH_HEADER).sum();
-        let (parts, bytes) = (key.parts.clone(), in_headers + 2 * key.parts.rule.bytes());
+        let (fields, bytes) = (key.fields.clone(), in_headers + 2 * key.fields.rule.bytes());
         self.0.insert(
-            parts,
+            fields,
             Entry { headers, valid_until_ms, _key: key }.into(),
             bytes,
             Instant::now(),
@@ -97,7 +97,7 @@ impl Key {
         guard: &Arc<GuardSettings>,
         route: Option<&Route>,
         terms: &Terms,
-        checked: Checked<'_>,
+        cacheable: Cacheable<'_>,
         may_carry_tokens: bool,
     ) -> Option<Self> {
         let rule = match route {
@@ -108,17 +108,18 @@ impl Key {
                 providers: terms.providers.clone(),
             },
         };
-        let (credential, token) = match checked {
-            Checked::Session(session) => (
+        let (credential, token) = match cacheable {
+            Cacheable::Session(session) => (
                 Credential::Session(session.id.as_bytes().try_into().ok()?, session.generation),
                 None,
             ),
-            Checked::Token(token) => {
+            Cacheable::Token(token) => {
                 (Credential::Token(Arc::as_ptr(token).addr()), Some(Arc::downgrade(token)))
             }
         };
-        let parts = Parts { guard: Arc::as_ptr(guard).addr(), rule, credential, may_carry_tokens };
-        Some(Self { parts, _guard: Arc::downgrade(guard), _token: token })
+        let fields =
+            KeyFields { guard: Arc::as_ptr(guard).addr(), rule, credential, may_carry_tokens };
+        Some(Self { fields, _guard: Arc::downgrade(guard), _token: token })
     }
 }
 

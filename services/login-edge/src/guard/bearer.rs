@@ -41,11 +41,11 @@ impl Edge {
         let of_resource = self.resource_audiences(guard, terms, host);
         let audiences = terms.bearer.audiences.as_ref().or(of_resource.as_ref()).map(Vec::as_slice);
         let takes_none = audiences.is_some_and(<[String]>::is_empty);
-        let accepted = TokenRequirements {
+        let required = TokenRequirements {
             providers: &terms.providers,
             audiences: audiences.unwrap_or_default(),
         };
-        if let Some(valid) = self.bearers.known(token, accepted).filter(|_| !takes_none) {
+        if let Some(valid) = self.bearers.known(token, required).filter(|_| !takes_none) {
             return Ok(Bearer::Machine(valid));
         }
         match self.kind_of(token) {
@@ -58,7 +58,7 @@ impl Edge {
                 "the bearer token is no identity token, and the rule's BearerAudiences is empty"
                     .into(),
             )),
-            _ => self.bearers.validate(&self.providers, token, accepted).await.map(Bearer::Machine),
+            _ => self.bearers.validate(&self.providers, token, required).await.map(Bearer::Machine),
         }
     }
 

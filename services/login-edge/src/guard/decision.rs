@@ -12,7 +12,7 @@ use doorward_web::{
     Problem, basic_credentials, bearer_token, is_api_key, machine_credential, wants_page,
 };
 
-use super::admission_cache::{Checked, Key};
+use super::admission_cache::{Cacheable, Key};
 use super::app_headers::{self, Tokens};
 use super::audit::AuditEntry;
 use super::bearer::Bearer;
@@ -104,12 +104,12 @@ impl Decision<'_> {
         let principal = Principal::Session(&session);
         audit.note_principal(principal);
         let headers = if !self.edge.is_forged(self.guard, self.terms, self.request, &session) {
-            self.authorize(principal, Some(Checked::Session(&session))).await?
+            self.authorize(principal, Some(Cacheable::Session(&session))).await?
         } else if is_public {
             // A forged request may reach a public route, but not in the user's name.
             self.anonymous().headers
         } else {
-            return Err(forged());
+            return Err(cross_site_refusal());
         };
         Ok(Admission { session: Some(session), ..Admission::with(headers) })
     }
@@ -142,11 +142,11 @@ impl Decision<'_> {
         let bearer = edge.check_bearer(guard, terms, request.host, token).await?;
         let principal = bearer.principal(token);
         audit.note_principal(principal);
-        let checked = match &bearer {
-            Bearer::Machine(valid) => Some(Checked::Token(valid)),
+        let cacheable = match &bearer {
+            Bearer::Machine(valid) => Some(Cacheable::Token(valid)),
             Bearer::Relayed(_) => None,
         };
-        let headers = self.authorize(principal, checked).await.map_err(Problem::in_json)?;
+        let headers = self.authorize(principal, cacheable).await.map_err(Problem::in_json)?;
         Ok(Admission { bearer: Some(bearer), ..Admission::with(headers) })
     }
 
@@ -154,11 +154,12 @@ impl Decision<'_> {
     async fn authorize(
         &self,
         principal: Principal<'_>,
-        checked: Option<Checked<'_>>,
+        cacheable: Option<Cacheable<'_>>,
     ) -> Result<Arc<HeaderMap>, Problem> {
         let Self { edge, guard, route, terms, request } = *self;
-        let key = checked
-            .and_then(|checked| Key::new(guard, route, terms, checked, request.may_carry_tokens));
+        let key = cacheable.and_then(|cacheable| {
+            Key::new(guard, route, terms, cacheable, request.may_carry_tokens)
+        });
         if let Some(headers) =
             key.as_ref().and_then(|key| edge.admissions.get(key, edge.clock.now_ms()))
         {
@@ -248,7 +249,7 @@ impl Admission {
     }
 }
 
-fn forged() -> Problem {
+fn cross_site_refusal() -> Problem {
     Problem::new(StatusCode::FORBIDDEN, "CROSS_SITE_REQUEST", "The request was not accepted")
         .because("It came from another site, or lacks the session's X-XSRF-TOKEN.")
 }

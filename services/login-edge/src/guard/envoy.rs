@@ -54,9 +54,9 @@ impl Authorization for Envoy {
         &self,
         request: tonic::Request<CheckRequest>,
     ) -> Result<tonic::Response<CheckResponse>, Status> {
-        let checked =
+        let original =
             request.into_inner().attributes.and_then(|attributes| attributes.request?.http);
-        let request = checked
+        let request = original
             .and_then(as_verify_request)
             .ok_or_else(|| Status::invalid_argument("that is not an HTTP request"))?;
         let Ok(response) = self.verify.clone().oneshot(request).await;
@@ -73,19 +73,19 @@ impl Authorization for Envoy {
     }
 }
 
-fn as_verify_request(checked: HttpRequest) -> Option<Request> {
+fn as_verify_request(original: HttpRequest) -> Option<Request> {
     let mut request = Request::get(format!("{VERIFY_PATH}?mode=redirect"))
         .extension(CanRemoveHeaders)
         .body(Body::empty())
         .ok()?;
-    let theirs = checked
+    let theirs = original
         .headers
         .into_iter()
         .filter(|(name, _)| !name.starts_with(':') && !name.starts_with("x-original-"));
     let described = [
-        ("x-forwarded-method", checked.method),
-        ("x-forwarded-host", checked.host),
-        ("x-forwarded-uri", checked.path),
+        ("x-forwarded-method", original.method),
+        ("x-forwarded-host", original.host),
+        ("x-forwarded-uri", original.path),
     ];
     for (name, value) in theirs.chain(described.map(|(name, value)| (name.into(), value))) {
         request

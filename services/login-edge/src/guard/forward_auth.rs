@@ -15,14 +15,14 @@ use doorward_web::{Params, Problem, with_cookies};
 use super::audit::AuditEntry;
 use super::cors::{rule_of_apps_preflight, share_with_allowed_origin};
 use super::decision::{Admission, Decision};
-use super::forwarded::{Forwarded, forged};
+use super::forwarded::{Forwarded, spoofing_refusal};
 use super::refusal::{Refusal, ambiguous};
 use super::request::GuardedRequest;
 use crate::Edge;
 use crate::hand_off::{self, Onward};
 
 /// Headers that an answer has beside those for the app.
-const MOST_ADDED: usize = 5;
+const MAX_ADDED_HEADERS: usize = 5;
 
 /// On a question, from a proxy that can be told to take headers away.
 #[derive(Clone)]
@@ -124,7 +124,7 @@ fn allow(
     mut unwanted: Vec<HeaderName>,
 ) -> Response {
     let Admission { headers: for_app, session, has_callers_token, mut set_cookies, .. } = admission;
-    let mut headers = HeaderMap::with_capacity(for_app.len() + MOST_ADDED);
+    let mut headers = HeaderMap::with_capacity(for_app.len() + MAX_ADDED_HEADERS);
     for (name, value) in &*for_app {
         headers.insert(name, value.clone());
     }
@@ -228,7 +228,7 @@ fn own_params(head: &Parts, target: Option<&str>) -> Result<Params, Problem> {
     let is_clients = target.and_then(|target| Some(target.split_once('?')?.1)) == Some(query);
     match Params::parse(query.as_bytes()) {
         Ok(params) if is_clients && params.get("policy").is_some() => {
-            Err(forged("The request's own query names a policy.".into()))
+            Err(spoofing_refusal("The request's own query names a policy.".into()))
         }
         Err(_) if is_clients => Ok(Params::default()),
         params => params,

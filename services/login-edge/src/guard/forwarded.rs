@@ -72,14 +72,14 @@ impl<'a> Forwarded<'a> {
             if is_rules && can_remove {
                 unwanted.push(name.clone());
             } else if is_rules || is_suspect(name) {
-                return Err(forged(format!("The request carries the header {name}.")));
+                return Err(spoofing_refusal(format!("The request carries the header {name}.")));
             }
         }
         Ok(unwanted)
     }
 }
 
-pub fn forged(cause: String) -> Problem {
+pub fn spoofing_refusal(cause: String) -> Problem {
     Problem::new(StatusCode::FORBIDDEN, "FORGED_REQUEST", "Access denied").because(cause)
 }
 

@@ -1,10 +1,10 @@
 //! Follows the frames that a WebSocket's client sends (RFC 6455), to tell its messages from its pings.
 
-const LONGEST_HEAD: usize = 14;
+const MAX_HEAD_BYTES: usize = 14;
 
 #[derive(Default)]
 pub struct FrameWatch {
-    head: [u8; LONGEST_HEAD],
+    head: [u8; MAX_HEAD_BYTES],
     head_bytes: usize,
     payload_left: u64,
     is_in_message: bool,

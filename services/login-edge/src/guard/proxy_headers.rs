@@ -29,7 +29,7 @@ const FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
 const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 const FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
 /// About the client, the user and the trace.
-const MOST_ADDED: usize = 13;
+const MAX_ADDED_HEADERS: usize = 13;
 
 pub struct Client<'a> {
     pub address: IpAddr,
@@ -111,7 +111,7 @@ pub fn prepare_request(
     let described = described.into_iter().filter_map(|(name, value)| Some((name, value?)));
     let ours = identity.iter().map(|(name, value)| (name.clone(), value.clone()));
     // Once, instead of in several steps.
-    let _ = headers.try_reserve(MOST_ADDED);
+    let _ = headers.try_reserve(MAX_ADDED_HEADERS);
     for (name, value) in described.chain(ours).filter(|(_, value)| !value.is_empty()) {
         headers.insert(name, value);
     }

@@ -1,4 +1,4 @@
-//! A WebSocket through the reverse proxy. It lasts only while its opening would still be admitted.
+//! A WebSocket through the reverse proxy. It lasts only while the request that opened it would still be admitted.
 
 use std::sync::Arc;
 

@@ -10,14 +10,14 @@ use tonic::Status;
 use super::{CachedSession, PAUSE_AFTER_FAILURE_MS, Resolver};
 
 /// For a snapshot that is due as it arrives, as during a slow refresh.
-const LEAST_PAUSE_MS: u64 = 500;
+const MIN_PAUSE_MS: u64 = 500;
 
 impl Resolver {
     /// Records that the user has done something. False if that is left for later, as the last
     /// activity on record is recent.
     pub async fn note_activity(&self, id: SessionId, seen: &Arc<Session>) -> bool {
         let last_ms =
-            self.newest(id, Some(seen)).map_or(0, |known| known.snapshot.last_active_at_ms);
+            self.newest(id, Some(seen)).map_or(0, |cached| cached.snapshot.last_active_at_ms);
         if self.clock.now_ms() < last_ms + self.trust_ms {
             return false;
         }
@@ -30,7 +30,7 @@ impl Resolver {
     fn newest(&self, id: SessionId, seen: Option<&Arc<Session>>) -> Option<CachedSession> {
         let all =
             [seen.cloned().map(CachedSession::new), self.cache.get(&id), self.followed.get(&id)];
-        all.into_iter().flatten().max_by_key(|known| (known.version(), known.ask_at_ms))
+        all.into_iter().flatten().max_by_key(|cached| (cached.version(), cached.ask_at_ms))
     }
 
     /// `None` once the session has ended. `seen` is a snapshot that the caller already has.
@@ -42,17 +42,19 @@ impl Resolver {
     ) -> Result<Option<Arc<Session>>, Status> {
         let newest = self.newest(id, seen);
         if self.ended.contains(id)
-            || newest.as_ref().is_some_and(|known| self.is_outdated(&known.snapshot))
+            || newest.as_ref().is_some_and(|cached| self.is_outdated(&cached.snapshot))
         {
             return Ok(None);
         }
-        if let Some(known) = newest.as_ref().filter(|known| self.clock.now_ms() < known.ask_at_ms) {
-            return Ok(Some(known.snapshot.clone()));
+        if let Some(cached) =
+            newest.as_ref().filter(|cached| self.clock.now_ms() < cached.ask_at_ms)
+        {
+            return Ok(Some(cached.snapshot.clone()));
         }
 
         let answer = self.token_refresh.fresh_since(provider, id, 0).await;
         let now_ms = self.clock.now_ms();
-        let known = match answer {
+        let cached = match answer {
             _ if self.ended.contains(id) => return Ok(None),
             Ok(Some(snapshot)) if self.is_outdated(&snapshot) => return Ok(None),
             Ok(None) => {
@@ -67,16 +69,16 @@ impl Resolver {
                     .min(snapshot.absolute_expires_at_ms);
                 CachedSession {
                     snapshot: snapshot.into(),
-                    ask_at_ms: ask_at_ms.max(now_ms + LEAST_PAUSE_MS),
+                    ask_at_ms: ask_at_ms.max(now_ms + MIN_PAUSE_MS),
                 }
             }
             Err(status) => {
                 let usable =
-                    newest.filter(|known| known.snapshot.holds_at(now_ms)).ok_or(status)?;
+                    newest.filter(|cached| cached.snapshot.holds_at(now_ms)).ok_or(status)?;
                 CachedSession { ask_at_ms: now_ms + PAUSE_AFTER_FAILURE_MS, ..usable }
             }
         };
-        self.followed.insert(id, known.clone());
-        Ok(Some(known.snapshot))
+        self.followed.insert(id, cached.clone());
+        Ok(Some(cached.snapshot))
     }
 }

@@ -54,8 +54,8 @@ impl Resolver {
         clock: Clock,
     ) -> Self {
         let cache = || {
-            bounded(CACHE_BYTES, lifetimes.sliding, |known: &CachedSession| {
-                known.snapshot.encoded_len()
+            bounded(CACHE_BYTES, lifetimes.sliding, |cached: &CachedSession| {
+                cached.snapshot.encoded_len()
             })
         };
         Self {
@@ -100,33 +100,33 @@ impl Resolver {
         let DecodedCookie { id, generation, .. } = decoded;
         let in_cookie = decoded.snapshot.take().map(CachedSession::new);
         let now_ms = self.clock.now_ms();
-        let is_trusted = |known: &CachedSession| {
-            !refresh_now && now_ms < known.ask_at_ms && self.may_serve(id, &known.snapshot)
+        let is_trusted = |cached: &CachedSession| {
+            !refresh_now && now_ms < cached.ask_at_ms && self.may_serve(id, &cached.snapshot)
         };
-        if let Some(known) = in_cookie.as_ref().filter(|known| is_trusted(known)) {
-            return Ok(Resolved { session: Some(known.snapshot.clone()), set_cookies: Vec::new() });
+        if let Some(cached) = in_cookie.as_ref().filter(|cached| is_trusted(cached)) {
+            return Ok(Resolved {
+                session: Some(cached.snapshot.clone()),
+                set_cookies: Vec::new(),
+            });
         }
 
         let cookie_version = in_cookie.as_ref().map(CachedSession::version);
-        let cached = self.cache.get(&id).filter(|known| known.snapshot.generation >= generation);
-        let newest = in_cookie.into_iter().chain(cached).max_by_key(CachedSession::version);
+        let in_cache =
+            self.cache.get(&id).filter(|cached| cached.snapshot.generation >= generation);
+        let newest = in_cookie.into_iter().chain(in_cache).max_by_key(CachedSession::version);
         match newest {
             _ if self.ended.contains(id) => {
                 Ok(self.signed_out(jar, id, newest.as_ref(), "the session was ended"))
             }
-            Some(known) if now_ms >= known.snapshot.absolute_expires_at_ms => Ok(self.signed_out(
-                jar,
-                id,
-                Some(&known),
-                "the session reached its absolute lifetime",
-            )),
-            Some(known) if is_trusted(&known) => {
+            Some(cached) if now_ms >= cached.snapshot.absolute_expires_at_ms => Ok(self
+                .signed_out(jar, id, Some(&cached), "the session reached its absolute lifetime")),
+            Some(cached) if is_trusted(&cached) => {
                 let cookie_is_stale =
-                    cookie_version.is_some_and(|version| version < known.version());
+                    cookie_version.is_some_and(|version| version < cached.version());
                 let set_cookies =
-                    cookie_is_stale.then(|| self.cookies.write_session(jar, &known.snapshot));
+                    cookie_is_stale.then(|| self.cookies.write_session(jar, &cached.snapshot));
                 Ok(Resolved {
-                    session: Some(known.snapshot),
+                    session: Some(cached.snapshot),
                     set_cookies: set_cookies.unwrap_or_default(),
                 })
             }
@@ -153,7 +153,7 @@ impl Resolver {
             return Ok(resolved);
         };
         if let Some(CachedSession { snapshot, .. }) =
-            self.cache.get(&id).filter(|known| is_fresh(&known.snapshot))
+            self.cache.get(&id).filter(|cached| is_fresh(&cached.snapshot))
         {
             let set_cookies = self.cookies.write_session(jar, &snapshot);
             return Ok(Resolved { session: Some(snapshot), set_cookies });
@@ -198,19 +198,18 @@ impl Resolver {
         &self,
         jar: &Jar<'_>,
         decoded: &DecodedCookie,
-        known: Option<CachedSession>,
+        cached: Option<CachedSession>,
         refresh_now: bool,
     ) -> Result<Resolved, Status> {
         let (id, provider) = (decoded.id, decoded.provider());
-        let is_usable = |known: &CachedSession| {
+        let is_usable = |cached: &CachedSession| {
             !refresh_now
-                && known.snapshot.holds_at(self.clock.now_ms())
-                && self.may_serve(id, &known.snapshot)
+                && cached.snapshot.holds_at(self.clock.now_ms())
+                && self.may_serve(id, &cached.snapshot)
         };
-        let mut answer = match refresh_now || known.as_ref().is_some_and(is_usable) {
-            true => self.token_refresh.refresh(provider, id, None).await,
-            false => self.token_refresh.refresh_or_look_up(provider, id).await,
-        };
+        let has_usable_snapshot = cached.as_ref().is_some_and(is_usable);
+        let mut answer =
+            self.token_refresh.refresh_for_request(provider, id, has_usable_snapshot).await;
         if let (true, Ok(Some(current))) = (refresh_now, &answer) {
             // Naming the generation makes the call safe to repeat.
             answer = self.token_refresh.refresh(provider, id, Some(current.generation)).await;
@@ -218,7 +217,7 @@ impl Resolver {
         match answer {
             // The logout may have come while we waited.
             _ if self.ended.contains(id) => {
-                Ok(self.signed_out(jar, id, known.as_ref(), "the session was ended"))
+                Ok(self.signed_out(jar, id, cached.as_ref(), "the session was ended"))
             }
             Ok(Some(snapshot)) => Ok(self.adopt(jar, id, snapshot)),
             Ok(None) => {
@@ -226,12 +225,12 @@ impl Resolver {
                 Ok(self.signed_out(
                     jar,
                     id,
-                    known.as_ref(),
+                    cached.as_ref(),
                     "the session has expired or could not be refreshed",
                 ))
             }
             Err(status) => {
-                let Some(CachedSession { snapshot, .. }) = known.filter(is_usable) else {
+                let Some(CachedSession { snapshot, .. }) = cached.filter(is_usable) else {
                     return Err(status);
                 };
                 let now_ms = self.clock.now_ms();
@@ -258,10 +257,10 @@ impl Resolver {
         &self,
         jar: &Jar<'_>,
         id: SessionId,
-        known: Option<&CachedSession>,
+        cached: Option<&CachedSession>,
         reason: &str,
     ) -> Resolved {
-        let subject = known.map(|known| known.snapshot.identity().subject.as_str());
+        let subject = cached.map(|cached| cached.snapshot.identity().subject.as_str());
         tracing::warn!(session = %id, subject, scheme = "cookie", reason, "re-authentication required");
         Resolved { session: None, set_cookies: self.cookies.clear_session(jar) }
     }

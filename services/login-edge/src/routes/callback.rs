@@ -47,7 +47,10 @@ pub async fn callback(State(edge): State<Arc<Edge>>, params: Params, head: Parts
                 edge.note_finished_login(&pending.state, &id.to_string(), &return_to).await;
             }
             set_cookies.push(clear_pending);
-            with_cookies(set_cookies, edge.lead_back(&head.method, &pending.return_to).await)
+            with_cookies(
+                set_cookies,
+                edge.redirect_after_login(&head.method, &pending.return_to).await,
+            )
         }
         Err(problem) => with_cookies(
             vec![clear_pending],
@@ -68,7 +71,10 @@ async fn without_pending_login(
             edge.resolver.resolve(jar, false).await
     {
         let return_to = edge.address_of_finished_login(state, &session.id).await;
-        return with_cookies(set_cookies, edge.lead_back(&head.method, return_to.as_str()).await);
+        return with_cookies(
+            set_cookies,
+            edge.redirect_after_login(&head.method, return_to.as_str()).await,
+        );
     }
     let problem = refusal(
         "LOGIN_NOT_FOUND",

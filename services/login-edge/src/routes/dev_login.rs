@@ -31,7 +31,7 @@ struct DevLogin {
     has_provider: bool,
 }
 
-pub fn lead_there(edge: &Edge, return_to: &Url) -> Response {
+pub fn redirect_to_dev_login(edge: &Edge, return_to: &Url) -> Response {
     let mut url = edge.site.url(PATH);
     url.query_pairs_mut().append_pair("redirect", return_to.as_str());
     redirect(&Method::GET, &url)
@@ -64,7 +64,10 @@ pub async fn submit(
     let set_cookies = edge
         .create_session(&jar, SessionId::generate(edge.clock.now_ms()), identity(role), None)
         .await?;
-    Ok(with_cookies(set_cookies, edge.lead_back(&Method::POST, return_to.as_str()).await))
+    Ok(with_cookies(
+        set_cookies,
+        edge.redirect_after_login(&Method::POST, return_to.as_str()).await,
+    ))
 }
 
 fn identity(role: &str) -> Identity {

@@ -78,7 +78,7 @@ pub async fn login(
     let provider = provider.unwrap_or_default();
     #[cfg(feature = "dev-login")]
     if edge.leads_to_dev_login && provider.is_empty() {
-        return Ok(super::dev_login::lead_there(&edge, &return_to));
+        return Ok(super::dev_login::redirect_to_dev_login(&edge, &return_to));
     }
     let asks_consent = params.get("consent") == Some("true");
     edge.send_to_provider(

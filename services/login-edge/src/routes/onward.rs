@@ -14,7 +14,7 @@ location.replace(to);"##;
 
 #[derive(Template)]
 #[template(path = "onward.html")]
-struct Onward<'a> {
+struct RedirectPage<'a> {
     to: &'a Url,
     /// Where the script puts the fragment.
     fragment: &'static str,
@@ -22,14 +22,14 @@ struct Onward<'a> {
 
 /// Begins a navigation of our own, which brings a `SameSite=Strict` cookie along.
 pub fn from_this_site(to: &Url) -> Response {
-    render(Onward { to, fragment: "own" })
+    render(RedirectPage { to, fragment: "own" })
 }
 
 /// Adds the fragment that the browser came with to the parameter `redirect` of `login`.
 pub fn with_fragment(login: &Url) -> Response {
-    render(Onward { to: login, fragment: "redirect" })
+    render(RedirectPage { to: login, fragment: "redirect" })
 }
 
-fn render(onward: Onward<'_>) -> Response {
+fn render(onward: RedirectPage<'_>) -> Response {
     (Extension(InlineScript(SCRIPT)), page(&onward)).into_response()
 }

@@ -35,7 +35,7 @@ impl Edge {
     }
 
     /// Sends a browser that has just signed in to where it was going.
-    pub(super) async fn lead_back(&self, method: &Method, return_to: &str) -> Response {
+    pub(super) async fn redirect_after_login(&self, method: &Method, return_to: &str) -> Response {
         // Checked again, since the allow-list may have changed meanwhile.
         let return_to =
             self.parse_return_address(Some(return_to)).unwrap_or_else(|_| self.site.url("/"));

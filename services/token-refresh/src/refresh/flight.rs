@@ -13,12 +13,12 @@ use secrecy::ExposeSecret;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep, timeout_at};
 
-use super::{Outcome, REST, Refresher, Unavailable};
-use crate::sessions::{EndReason, Live, Sessions};
+use super::{Outcome, RETRY_BACKOFF, Refresher, Unavailable};
+use crate::sessions::{EndReason, LiveSession, Sessions};
 use crate::store::{Attempt, Claim, Entry, StoreResult, keep_trying};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
-const LONGEST_PAUSE: Duration = Duration::from_millis(200);
+const MAX_PAUSE: Duration = Duration::from_millis(200);
 
 const ENDS: &str = "the session ends";
 const ENDS_UNLESS_KEPT: &str =
@@ -118,7 +118,11 @@ impl Flight {
     }
 
     /// The session lasts at least as long as its token.
-    async fn not_tried(&self, live: &Live, cause: &ProviderError) -> Result<Outcome, Unavailable> {
+    async fn not_tried(
+        &self,
+        live: &LiveSession,
+        cause: &ProviderError,
+    ) -> Result<Outcome, Unavailable> {
         let policy = if self.still_holds(live) {
             OutagePolicy::Keep
         } else {
@@ -127,12 +131,12 @@ impl Flight {
         self.unspent(live, cause, policy).await
     }
 
-    fn still_holds(&self, live: &Live) -> bool {
+    fn still_holds(&self, live: &LiveSession) -> bool {
         let now_ms = self.sessions.clock.now_ms();
         live.record.tokens.as_ref().is_some_and(|tokens| now_ms < tokens.expires_at_ms)
     }
 
-    async fn spend(&self, live: Live) -> Result<Outcome, Unavailable> {
+    async fn spend(&self, live: LiveSession) -> Result<Outcome, Unavailable> {
         let record = live.record.clone();
         let grant = Grant {
             identity: record.identity.unwrap_or_default(),
@@ -175,7 +179,7 @@ impl Flight {
         }
     }
 
-    async fn store(&self, mut live: Live, grant: Grant) -> Result<Outcome, Unavailable> {
+    async fn store(&self, mut live: LiveSession, grant: Grant) -> Result<Outcome, Unavailable> {
         live.record.generation += 1;
         live.record.identity = Some(grant.identity);
         live.record.tokens = Some(grant.tokens);
@@ -198,7 +202,7 @@ impl Flight {
 
     async fn unspent(
         &self,
-        live: &Live,
+        live: &LiveSession,
         cause: &ProviderError,
         policy: OutagePolicy,
     ) -> Result<Outcome, Unavailable> {
@@ -207,7 +211,7 @@ impl Flight {
             return self.end(EndReason::RefreshFailed).await;
         }
         report_failure(live, cause, "the session stays, and the refresh is tried again");
-        self.withdraw(REST).await?;
+        self.withdraw(RETRY_BACKOFF).await?;
         Err(Unavailable::Provider)
     }
 
@@ -235,7 +239,7 @@ impl Flight {
         Ok(keep_trying(write, |error| self.publish(Outcome::Failed(error.clone().into()))).await?)
     }
 
-    fn open(&self, entry: &Entry) -> StoreResult<Option<Live>> {
+    fn open(&self, entry: &Entry) -> StoreResult<Option<LiveSession>> {
         self.sessions.open(self.attempt.id, entry)
     }
 
@@ -249,14 +253,14 @@ impl Flight {
 }
 
 fn pauses() -> impl Iterator<Item = Duration> {
-    std::iter::successors(Some(FIRST_PAUSE), |pause| Some(LONGEST_PAUSE.min(*pause * 2)))
+    std::iter::successors(Some(FIRST_PAUSE), |pause| Some(MAX_PAUSE.min(*pause * 2)))
 }
 
-fn refreshed(live: Live) -> Outcome {
+fn refreshed(live: LiveSession) -> Outcome {
     Outcome::Refreshed(Box::new(live))
 }
 
-fn report_failure(live: &Live, cause: &ProviderError, consequence: &str) {
+fn report_failure(live: &LiveSession, cause: &ProviderError, consequence: &str) {
     let subject = live.record.subject();
     tracing::warn!(session = %live.id, subject, scheme = "oidc", reason = %cause, consequence, "token refresh failed");
     count("failed");

@@ -18,14 +18,16 @@ use parking_lot::Mutex;
 use tokio::sync::{Semaphore, watch};
 use tokio::time::{sleep, timeout};
 
-use crate::sessions::{Live, Sessions};
+use crate::sessions::{LiveSession, Sessions};
 use crate::store::StoreError;
 
 const MAX_FLIGHTS: usize = 20_000;
+/// Times the concurrency, the queue that a refresh joins which nobody waits for. Expired tokens wait behind it.
+const MAX_BACKGROUND_TURNS: usize = 8;
 /// How long a request whose token still holds waits for a slow refresh.
 const WAIT_WHILE_VALID: Duration = Duration::from_secs(2);
 /// The pause after a refresh that failed without spending the token.
-const REST: Duration = Duration::from_secs(2);
+const RETRY_BACKOFF: Duration = Duration::from_secs(2);
 const PAUSE_BEFORE_FORCED_REFRESH_MS: u64 = 1000;
 
 /// Where a flight's outcome appears.
@@ -73,7 +75,7 @@ pub enum Unavailable {
 
 #[derive(Clone, Debug)]
 enum Outcome {
-    Refreshed(Box<Live>),
+    Refreshed(Box<LiveSession>),
     Ended,
     Failed(Unavailable),
 }
@@ -115,7 +117,7 @@ impl Refresher {
 
     async fn bring_up_to_date(
         self: &Arc<Self>,
-        live: Live,
+        live: LiveSession,
         RefreshOptions { force_at_generation, fresh_since_ms, without_waiting }: RefreshOptions,
     ) -> Result<Option<Session>, Unavailable> {
         let sessions = &self.sessions;
@@ -136,25 +138,13 @@ impl Refresher {
 
         let (issued_at_ms, expires_at_ms) = (tokens.issued_at_ms, tokens.served_until_ms());
         let can_do_without = || !is_forced && sessions.clock.now_ms() < expires_at_ms;
-        let only_lost_refresh_token = |newer: &Live| {
+        let only_lost_refresh_token = |newer: &LiveSession| {
             let tokens = newer.record.tokens.as_ref();
             tokens.is_some_and(|tokens| {
                 tokens.issued_at_ms == issued_at_ms && tokens.refresh_token.is_none()
             })
         };
-        let outcome = match self.join(live.id, live.record.generation) {
-            Err(cause) => Outcome::Failed(cause),
-            // The refresh goes on, and a later request finds its result.
-            Ok(_) if without_waiting || (can_do_without() && self.has_backlog()) => {
-                Outcome::Failed(Unavailable::Overdue)
-            }
-            Ok(mut flight) => match outcome_within(&mut flight, WAIT_WHILE_VALID).await {
-                Outcome::Failed(Unavailable::Overdue) if !can_do_without() => {
-                    outcome_within(&mut flight, self.limits.wait).await
-                }
-                outcome => outcome,
-            },
-        };
+        let outcome = self.refresh(&live, without_waiting, can_do_without).await;
         match outcome {
             Outcome::Refreshed(live) if sessions.expiry(&live).is_some() => Ok(None),
             Outcome::Refreshed(live) if is_forced && only_lost_refresh_token(&live) => {
@@ -162,12 +152,12 @@ impl Refresher {
             }
             Outcome::Refreshed(live) => self.serve(*live),
             Outcome::Ended => Ok(None),
-            Outcome::Failed(_) if can_do_without() => Ok(self.put_off(live, expires_at_ms)),
+            Outcome::Failed(_) if can_do_without() => Ok(self.serve_stale(live, expires_at_ms)),
             Outcome::Failed(cause) => Err(cause),
         }
     }
 
-    fn serve(&self, live: Live) -> Result<Option<Session>, Unavailable> {
+    fn serve(&self, live: LiveSession) -> Result<Option<Session>, Unavailable> {
         let pending = live.record.tokens.as_ref().and_then(|tokens| tokens.pending_claims);
         if pending.is_some_and(|pending| self.sessions.clock.now_ms() >= pending.serve_until_ms) {
             return Err(Unavailable::Provider);
@@ -176,10 +166,10 @@ impl Refresher {
     }
 
     /// The old snapshot, trusted a little longer so that not every request asks again.
-    fn put_off(&self, live: Live, token_expires_at_ms: u64) -> Option<Session> {
+    fn serve_stale(&self, live: LiveSession, token_expires_at_ms: u64) -> Option<Session> {
         self.sessions.expiry(&live).is_none().then(|| {
             let mut snapshot = self.sessions.snapshot(live);
-            let pause_ms = millis(REST.min(self.sessions.lifetimes.trust()));
+            let pause_ms = millis(RETRY_BACKOFF.min(self.sessions.lifetimes.trust()));
             snapshot.trusted_until_ms = (self.sessions.clock.now_ms() + pause_ms)
                 .min(token_expires_at_ms)
                 .min(snapshot.absolute_expires_at_ms);
@@ -187,9 +177,30 @@ impl Refresher {
         })
     }
 
-    /// Whether refreshes are queueing for the provider.
-    fn has_backlog(&self) -> bool {
-        self.flights.lock().len() > self.limits.concurrency
+    /// Waits as long as the caller needs to. A refresh that is not waited for goes on, and a later
+    /// request finds its result.
+    async fn refresh(
+        self: &Arc<Self>,
+        live: &LiveSession,
+        without_waiting: bool,
+        can_do_without: impl Fn() -> bool,
+    ) -> Outcome {
+        let (under_way, concurrency) = (self.flights.lock().len(), self.limits.concurrency);
+        let waits = !without_waiting && (under_way <= concurrency || !can_do_without());
+        if !waits && under_way >= concurrency * MAX_BACKGROUND_TURNS {
+            return Outcome::Failed(Unavailable::Overdue);
+        }
+        let mut flight = match self.join(live.id, live.record.generation) {
+            Ok(flight) if waits => flight,
+            Ok(_) => return Outcome::Failed(Unavailable::Overdue),
+            Err(cause) => return Outcome::Failed(cause),
+        };
+        match outcome_within(&mut flight, WAIT_WHILE_VALID).await {
+            Outcome::Failed(Unavailable::Overdue) if !can_do_without() => {
+                outcome_within(&mut flight, self.limits.wait).await
+            }
+            outcome => outcome,
+        }
     }
 
     fn join(

@@ -174,10 +174,11 @@ async fn a_token_that_still_holds_is_served_while_a_slow_refresh_goes_on() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn behind_a_queue_for_the_provider_a_token_that_still_holds_does_not_wait() {
+async fn behind_a_queue_for_the_provider_a_token_that_still_holds_does_not_wait_or_lengthen_it_for_ever()
+ {
     let rig = Rig::usual().await;
     let mut ids = Vec::new();
-    for _ in 0..20 {
+    for _ in 0..40 {
         let id = SessionId::generate(1);
         let tokens = tokens(&rig.sessions.clock, Some("token 0".into()));
         rig.sessions.create(id, Identity::default(), Some(tokens), None).await.unwrap();
@@ -189,9 +190,12 @@ async fn behind_a_queue_for_the_provider_a_token_that_still_holds_does_not_wait(
         let answers = join_all(ids.iter().map(ask)).await.into_iter();
         answers.map(|answer| answer.unwrap().unwrap().generation).collect::<Vec<_>>()
     };
-    assert_eq!(generations().await, [[2; 4].as_slice(), &[1; 16]].concat());
-    sleep(Duration::from_secs(1)).await;
-    assert_eq!((generations().await, rig.calls()), (vec![2; 20], 20));
+    assert_eq!(generations().await, [[2; 4].as_slice(), &[1; 36]].concat());
+    sleep(Duration::from_secs(2)).await;
+    assert_eq!(rig.calls(), 32, "the queue is eight times the concurrency");
+    generations().await;
+    sleep(Duration::from_secs(2)).await;
+    assert_eq!((generations().await, rig.calls()), (vec![2; 40], 40));
 }
 
 #[tokio::test(start_paused = true)]
@@ -249,7 +253,7 @@ async fn keep_serves_until_the_token_expires_and_recovers_with_the_provider() {
     ));
 
     *rig.source.failure.lock() = None;
-    tokio::time::advance(REST).await;
+    tokio::time::advance(RETRY_BACKOFF).await;
     assert_eq!(rig.generation().await, Some(2));
 }
 

@@ -8,7 +8,7 @@ use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
 use super::{MAX_REPLACED_SESSIONS, Sessions};
-use crate::store::{Entry, Kept, StoreError, StoreResult, UserKey, keep_trying};
+use crate::store::{Entry, StoreError, StoreResult, UserKey, WriteOnceKey, keep_trying};
 
 /// How long a logout waits for the revocation, which then goes on by itself.
 const REVOCATION_TIMEOUT: Duration = Duration::from_secs(2);
@@ -73,7 +73,8 @@ impl Sessions {
         // Read first: the removal's reply may be lost, and with it what there is to revoke.
         let before = self.store.load(id).await?;
         let (sessions, (answer, answered)) = (self.clone(), oneshot::channel());
-        self.lifecycle.spawn(async move { sessions.see_to_end(id, reason, before, answer).await });
+        self.lifecycle
+            .spawn(async move { sessions.end_with_retries(id, reason, before, answer).await });
         answered.await.map_err(|error| StoreError(error.to_string()))?
     }
 
@@ -99,7 +100,7 @@ impl Sessions {
     pub async fn successors(&self, mut id: SessionId) -> StoreResult<Vec<SessionId>> {
         let mut found = Vec::new();
         while found.len() < MAX_REPLACED_SESSIONS
-            && let Some(text) = self.store.kept(&Kept::Successor(id)).await?
+            && let Some(text) = self.store.kept(&WriteOnceKey::Successor(id)).await?
             && let Ok(next) = String::from_utf8_lossy(&text).parse()
         {
             found.push(next);
@@ -119,7 +120,7 @@ impl Sessions {
     }
 
     /// Answers at the first failure, but keeps trying.
-    async fn see_to_end(
+    async fn end_with_retries(
         &self,
         id: SessionId,
         reason: EndReason,

@@ -2,7 +2,7 @@ use doorward_proto::Session;
 use doorward_session::SessionId;
 use futures_util::future::try_join_all;
 
-use super::{Live, Sessions};
+use super::{LiveSession, Sessions};
 use crate::store::{StoreResult, UserKey};
 
 /// Bounds the work for one page when the index holds many sessions that have just expired.
@@ -26,7 +26,7 @@ impl Sessions {
         size: usize,
     ) -> StoreResult<Page> {
         let user = subject.map(UserKey::of);
-        let is_wanted = |live: &Live| {
+        let is_wanted = |live: &LiveSession| {
             search.is_none_or(|text| {
                 live.record.identity.as_ref().is_some_and(|identity| identity.is_called(text))
             })
@@ -56,7 +56,7 @@ impl Sessions {
         Ok(Page { sessions, before })
     }
 
-    fn summary(&self, mut live: Live) -> Session {
+    fn summary(&self, mut live: LiveSession) -> Session {
         live.record.csrf_token.clear();
         if let Some(identity) = &mut live.record.identity {
             identity.claims_json.clear();

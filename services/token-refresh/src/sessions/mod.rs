@@ -6,6 +6,7 @@ mod list;
 use std::sync::Arc;
 use std::time::Duration;
 
+use doorward_config::Live;
 use doorward_proto::storage::v1::SessionRecord;
 use doorward_proto::{DEFAULT_PROVIDER, Identity, Session, Tokens};
 use doorward_runtime::Lifecycle;
@@ -16,7 +17,7 @@ use prost::Message;
 
 pub use end::EndReason;
 
-use crate::store::{Entry, Kept, NewSession, Store, StoreError, StoreResult, UserKey};
+use crate::store::{Entry, NewSession, Store, StoreError, StoreResult, UserKey, WriteOnceKey};
 use crate::token_source::TokenSources;
 
 const MAX_REPLACED_SESSIONS: usize = 8;
@@ -24,7 +25,7 @@ const MAX_REPLACED_SESSIONS: usize = 8;
 pub struct Sessions {
     pub store: Arc<dyn Store>,
     pub sources: TokenSources,
-    pub keys: doorward_config::Live<KeyRing>,
+    pub keys: Live<KeyRing>,
     pub lifetimes: Lifetimes,
     pub clock: Clock,
     pub lifecycle: Lifecycle,
@@ -32,7 +33,7 @@ pub struct Sessions {
 
 /// A session's record, opened.
 #[derive(Clone, Debug)]
-pub struct Live {
+pub struct LiveSession {
     pub id: SessionId,
     pub record: SessionRecord,
     pub last_active_at_ms: u64,
@@ -45,7 +46,7 @@ impl Sessions {
         identity: Identity,
         tokens: Option<Tokens>,
         replaces: Option<SessionId>,
-    ) -> StoreResult<Option<Live>> {
+    ) -> StoreResult<Option<LiveSession>> {
         let now_ms = self.clock.now_ms();
         let claims: serde_json::Value =
             serde_json::from_str(&identity.claims_json).unwrap_or_default();
@@ -81,7 +82,7 @@ impl Sessions {
             // Only a logout at an app's own host needs this, so it must not fail the login.
             let _ = self
                 .store
-                .keep(&Kept::Successor(replaced), id.to_string().as_bytes(), absolute)
+                .keep(&WriteOnceKey::Successor(replaced), id.to_string().as_bytes(), absolute)
                 .await;
         }
         // Hosts that were handed the earlier session would go on serving its user.
@@ -98,7 +99,7 @@ impl Sessions {
         self: &Arc<Self>,
         id: SessionId,
         is_activity: bool,
-    ) -> StoreResult<Option<Live>> {
+    ) -> StoreResult<Option<LiveSession>> {
         let Some(entry) = self.store.load(id).await? else { return Ok(None) };
         let Some(live) = self.open(id, &entry)? else { return Ok(None) };
         if let Some(reason) = self.expiry(&live) {
@@ -113,10 +114,10 @@ impl Sessions {
         }
         let now_ms = self.clock.now_ms();
         let exists = self.store.touch(id, now_ms, self.ttl(&live.record, now_ms)).await?;
-        Ok(exists.then_some(Live { last_active_at_ms: now_ms, ..live }))
+        Ok(exists.then_some(LiveSession { last_active_at_ms: now_ms, ..live }))
     }
 
-    pub fn expiry(&self, live: &Live) -> Option<EndReason> {
+    pub fn expiry(&self, live: &LiveSession) -> Option<EndReason> {
         let now_ms = self.clock.now_ms();
         if now_ms >= self.absolute_end_ms(&live.record) {
             Some(EndReason::AbsoluteLifetime)
@@ -127,9 +128,9 @@ impl Sessions {
         }
     }
 
-    pub fn snapshot(&self, live: Live) -> Session {
+    pub fn snapshot(&self, live: LiveSession) -> Session {
         let refresh_due_at_ms = self.refresh_due_at_ms(&live);
-        let Live { id, record, last_active_at_ms } = live;
+        let LiveSession { id, record, last_active_at_ms } = live;
         let token_expires_at_ms = record.tokens.as_ref().map(Tokens::served_until_ms);
         let trusted_until_ms = (last_active_at_ms + millis(self.lifetimes.trust()))
             .min(refresh_due_at_ms.unwrap_or(u64::MAX))
@@ -152,7 +153,7 @@ impl Sessions {
     }
 
     /// `None` if the session cannot be refreshed.
-    pub fn refresh_due_at_ms(&self, live: &Live) -> Option<u64> {
+    pub fn refresh_due_at_ms(&self, live: &LiveSession) -> Option<u64> {
         let tokens = live.record.tokens.as_ref().filter(|tokens| tokens.refresh_token.is_some())?;
         let due_at_ms = self.lifetimes.jittered_refresh_at_ms(
             live.id,
@@ -173,7 +174,7 @@ impl Sessions {
 
     /// A damaged record is no session. One that another replica could open is an error instead,
     /// so that a rollout that is half done signs nobody out.
-    pub fn open(&self, id: SessionId, entry: &Entry) -> StoreResult<Option<Live>> {
+    pub fn open(&self, id: SessionId, entry: &Entry) -> StoreResult<Option<LiveSession>> {
         let (keys, session_id) = (self.keys.get(), &id.to_string());
         let opened = keys.open(Purpose::SessionRecord { session_id }, &entry.sealed);
         let record = match opened
@@ -189,10 +190,14 @@ impl Sessions {
         if record.is_none() {
             tracing::warn!(session = %id, "a session's record is damaged; the session counts as ended");
         }
-        Ok(record.map(|record| Live { id, record, last_active_at_ms: entry.last_active_at_ms }))
+        Ok(record.map(|record| LiveSession {
+            id,
+            record,
+            last_active_at_ms: entry.last_active_at_ms,
+        }))
     }
 
-    pub async fn load(&self, id: SessionId) -> StoreResult<Option<Live>> {
+    pub async fn load(&self, id: SessionId) -> StoreResult<Option<LiveSession>> {
         self.store.load(id).await?.map_or(Ok(None), |entry| self.open(id, &entry))
     }
 
@@ -217,7 +222,7 @@ impl Sessions {
 
 /// Ending the same user's earlier session at once would sign out tabs that are still loading with its
 /// cookie, so it is remembered and ended at logout.
-fn lineage(id: Option<SessionId>, replaced: Option<&Live>) -> Vec<String> {
+fn lineage(id: Option<SessionId>, replaced: Option<&LiveSession>) -> Vec<String> {
     let earlier = replaced.into_iter().flat_map(|live| live.record.replaced_session_ids.clone());
     id.iter().map(SessionId::to_string).chain(earlier).take(MAX_REPLACED_SESSIONS).collect()
 }

@@ -10,21 +10,21 @@ use tokio::sync::watch;
 use tokio::time::{Instant, timeout};
 
 use super::{
-    Attempt, Claim, Cursor, Ending, Entry, Kept, NewSession, Store, StoreError, StoreResult,
-    UserKey,
+    Attempt, Claim, Cursor, Ending, Entry, NewSession, Store, StoreError, StoreResult, UserKey,
+    WriteOnceKey,
 };
 
 const MAX_SESSIONS: usize = 10_000;
 
 #[derive(Default)]
 pub struct MemoryStore {
-    sessions: Mutex<BTreeMap<SessionId, Held>>,
+    sessions: Mutex<BTreeMap<SessionId, StoredSession>>,
     codes: Mutex<HashMap<Vec<u8>, (SessionId, Instant)>>,
     kept: Mutex<HashMap<String, (Vec<u8>, Instant)>>,
     endings: watch::Sender<VecDeque<Ending>>,
 }
 
-struct Held {
+struct StoredSession {
     entry: Entry,
     user: UserKey,
     provider_session: Option<UserKey>,
@@ -41,13 +41,13 @@ struct Refresh {
 }
 
 impl MemoryStore {
-    fn with<T>(&self, id: SessionId, act: impl FnOnce(&mut Held) -> T) -> Option<T> {
+    fn with<T>(&self, id: SessionId, act: impl FnOnce(&mut StoredSession) -> T) -> Option<T> {
         self.sessions.lock().get_mut(&id).filter(|held| Instant::now() < held.expires_at).map(act)
     }
 
     /// Acts only if the attempt has the lease, and renews it.
     fn with_lease(&self, attempt: &Attempt, act: impl FnOnce(&mut Refresh)) -> bool {
-        let owned = self.with(attempt.id, |Held { refresh, .. }| {
+        let owned = self.with(attempt.id, |StoredSession { refresh, .. }| {
             let owned = refresh.lease.as_ref().is_some_and(|(owner, _)| *owner == attempt.owner);
             if owned {
                 refresh.extend(attempt);
@@ -59,7 +59,7 @@ impl MemoryStore {
     }
 }
 
-impl Held {
+impl StoredSession {
     fn claim(&mut self, attempt: &Attempt) -> Claim {
         let (now, refresh) = (Instant::now(), &mut self.refresh);
         if self.entry.generation != attempt.generation {
@@ -107,14 +107,19 @@ impl Store for MemoryStore {
         Ok(*owner == id)
     }
 
-    async fn keep(&self, what: &Kept<'_>, value: &[u8], ttl: Duration) -> StoreResult<bool> {
+    async fn keep(
+        &self,
+        what: &WriteOnceKey<'_>,
+        value: &[u8],
+        ttl: Duration,
+    ) -> StoreResult<bool> {
         let (mut kept, now) = (self.kept.lock(), Instant::now());
         kept.retain(|_, (_, expires_at)| now < *expires_at);
         Ok(kept.len() < MAX_SESSIONS
             && kept.entry(what.to_string()).or_insert((value.into(), now + ttl)).0 == value)
     }
 
-    async fn kept(&self, what: &Kept<'_>) -> StoreResult<Option<Vec<u8>>> {
+    async fn kept(&self, what: &WriteOnceKey<'_>) -> StoreResult<Option<Vec<u8>>> {
         let found = self.kept.lock().get(&what.to_string()).cloned();
         Ok(found.filter(|(_, expires_at)| Instant::now() < *expires_at).map(|(value, _)| value))
     }
@@ -126,7 +131,7 @@ impl Store for MemoryStore {
                 "the in-process store is full at {MAX_SESSIONS} sessions"
             )));
         }
-        sessions.entry(session.id).or_insert_with(|| Held {
+        sessions.entry(session.id).or_insert_with(|| StoredSession {
             entry: Entry {
                 generation: 1,
                 sealed: session.sealed.into(),
@@ -172,7 +177,7 @@ impl Store for MemoryStore {
         before: Option<SessionId>,
         limit: usize,
     ) -> StoreResult<Vec<SessionId>> {
-        let wanted = |(id, held): &(&SessionId, &Held)| {
+        let wanted = |(id, held): &(&SessionId, &StoredSession)| {
             before.is_none_or(|before| **id < before)
                 && user.is_none_or(|user| {
                     *user == held.user || Some(user) == held.provider_session.as_ref()

@@ -35,8 +35,9 @@ pub trait Store: Send + Sync {
     ) -> StoreResult<bool>;
 
     /// Keeps a value for `ttl`. False if another value has its place.
-    async fn keep(&self, what: &Kept<'_>, value: &[u8], ttl: Duration) -> StoreResult<bool>;
-    async fn kept(&self, what: &Kept<'_>) -> StoreResult<Option<Vec<u8>>>;
+    async fn keep(&self, what: &WriteOnceKey<'_>, value: &[u8], ttl: Duration)
+    -> StoreResult<bool>;
+    async fn kept(&self, what: &WriteOnceKey<'_>) -> StoreResult<Option<Vec<u8>>>;
 
     /// Stores generation 1, unless the session exists.
     async fn create(&self, session: NewSession<'_>) -> StoreResult<()>;
@@ -98,7 +99,7 @@ pub struct Memory {
 }
 
 /// A small value that is written once.
-pub enum Kept<'a> {
+pub enum WriteOnceKey<'a> {
     /// A sealed return address, by the key that the edge chose.
     Address(&'a str),
     /// The session that a later login made in the same browser.
@@ -182,7 +183,7 @@ impl UserKey {
     }
 }
 
-impl fmt::Display for Kept<'_> {
+impl fmt::Display for WriteOnceKey<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Address(key) => write!(formatter, "address:{key}"),

@@ -285,7 +285,7 @@ async fn the_version_1_layout_in_redis_is_still_read() {
 }
 
 async fn a_kept_value_holds_its_place_until_it_expires(store: &dyn Store) {
-    let (lasting, brief) = (Kept::Address("lasting"), Kept::Address("brief"));
+    let (lasting, brief) = (WriteOnceKey::Address("lasting"), WriteOnceKey::Address("brief"));
     assert!(store.keep(&lasting, b"first", LONG).await.unwrap());
     assert!(!store.keep(&lasting, b"second", LONG).await.unwrap());
     assert_eq!(store.kept(&lasting).await.unwrap().unwrap(), b"first");

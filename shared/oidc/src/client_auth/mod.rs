@@ -4,7 +4,7 @@
 //! tried in turn, and the one that works is remembered. These are the only retries.
 
 mod assertion;
-mod way;
+mod method;
 
 use doorward_config::{ClientCredentials, ClientSecrets};
 use parking_lot::Mutex;
@@ -14,7 +14,7 @@ use secrecy::{ExposeSecret, SecretString};
 use url::Url;
 use url::form_urlencoded::Serializer;
 
-use self::way::{Encoding, Way, form_encoded};
+use self::method::{AuthMethod, Encoding, form_encoded};
 use crate::Provider;
 use crate::discovery::{Endpoint, Metadata};
 use crate::error::ProviderError;
@@ -22,17 +22,17 @@ use crate::http::fetch;
 
 const ASSERTION_TYPE: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
 
-pub(crate) struct Proof {
-    way: Way,
+pub(crate) struct ClientAuthentication {
+    method: AuthMethod,
     credential: SecretString,
 }
 
 /// The way that was last not rejected.
 #[derive(Default)]
-pub(crate) struct KnownWays {
-    at_token_endpoint: Mutex<Option<Way>>,
+pub(crate) struct KnownMethods {
+    at_token_endpoint: Mutex<Option<AuthMethod>>,
     /// Apart, because some of the other endpoints answer anyone.
-    elsewhere: Mutex<Option<Way>>,
+    elsewhere: Mutex<Option<AuthMethod>>,
 }
 
 impl Provider {
@@ -41,21 +41,21 @@ impl Provider {
         &self,
         metadata: &Metadata,
         endpoint: &Endpoint,
-        request: impl Fn(Proof) -> F,
+        request: impl Fn(ClientAuthentication) -> F,
     ) -> Result<T, ProviderError>
     where
         F: Future<Output = Result<T, ProviderError>>,
     {
         let credentials = self.settings.credentials.get();
         let is_token_endpoint = endpoint.url == metadata.token.url;
-        let KnownWays { at_token_endpoint, elsewhere } = &self.known_ways;
+        let KnownMethods { at_token_endpoint, elsewhere } = &self.known_methods;
         let memory = if is_token_endpoint { at_token_endpoint } else { elsewhere };
         let known = *memory.lock();
         let known = known.or_else(|| *at_token_endpoint.lock());
-        let attempts = way::attempts(&credentials, &self.settings, metadata, endpoint, known);
+        let attempts = method::attempts(&credentials, &self.settings, metadata, endpoint, known);
 
         let mut has_fallen_back = false;
-        for (number, (way, index)) in attempts.into_iter().enumerate() {
+        for (number, (method, index)) in attempts.into_iter().enumerate() {
             if index > 0 && !std::mem::replace(&mut has_fallen_back, true) {
                 tracing::warn!("the provider rejected the client secret; trying the other one");
                 metrics::counter!("doorward_client_secret_fallbacks_total").increment(1);
@@ -63,7 +63,11 @@ impl Provider {
             let credential = match &*credentials {
                 ClientCredentials::Secrets(secrets) => secret_at(secrets, index),
                 ClientCredentials::PrivateKey(key) => {
-                    let named = if way == Way::KeyForEndpoint { endpoint } else { &metadata.token };
+                    let named = if method == AuthMethod::KeyForEndpoint {
+                        endpoint
+                    } else {
+                        &metadata.token
+                    };
                     let audience = match key.audience.as_deref() {
                         Some("{endpoint}") => &endpoint.published,
                         Some("{issuer}") => &metadata.issuer,
@@ -73,13 +77,14 @@ impl Provider {
                 }
                 ClientCredentials::AssertionFile(path) => assertion::read(path).await?,
             };
-            let answer = request(Proof { way, credential }).await.map_err(note_rejection);
+            let answer =
+                request(ClientAuthentication { method, credential }).await.map_err(note_rejection);
             match &answer {
                 Err(ProviderError::ClientRejected) => continue,
                 // It may have let the client in, so nothing is sent again.
                 Err(ProviderError::Refused { status: 400, code, .. })
-                    if way == Way::Basic(Encoding::Stray)
-                        && known != Some(way)
+                    if method == AuthMethod::Basic(Encoding::Stray)
+                        && known != Some(method)
                         && matches!(code.as_deref(), None | Some("invalid_request")) =>
                 {
                     return Err(ProviderError::ClientUnread);
@@ -88,8 +93,8 @@ impl Provider {
                 | Err(ProviderError::Refused { status: 400 | 401 | 403, code: Some(_), .. }) => {}
                 Err(_) => return answer,
             }
-            if memory.lock().replace(way) != Some(way) && number > index {
-                tracing::info!(%way, "the provider takes the client's credentials in another way than the first");
+            if memory.lock().replace(method) != Some(method) && number > index {
+                tracing::info!(%method, "the provider takes the client's credentials in another way than the first");
             }
             if let Some(secrets) =
                 credentials.secrets().filter(|_| is_token_endpoint && answer.is_ok())
@@ -116,25 +121,29 @@ impl Provider {
         &self,
         url: &Url,
         fields: &[(impl AsRef<str>, impl AsRef<str>)],
-        Proof { way, credential }: &Proof,
+        ClientAuthentication { method, credential }: &ClientAuthentication,
     ) -> RequestBuilder {
         let (client_id, credential) =
             (self.settings.client_id.as_str(), credential.expose_secret());
         let mut request = self.http.client().post(url.clone());
         let mut form = Serializer::new(String::new());
         form.extend_pairs(fields);
-        match way {
-            Way::Basic(Encoding::Form) => {
+        match method {
+            AuthMethod::Basic(Encoding::Form) => {
                 request =
                     request.basic_auth(form_encoded(client_id), Some(form_encoded(credential)));
             }
-            Way::Basic(_) => request = request.basic_auth(client_id, Some(credential)),
-            Way::Post => {
+            AuthMethod::Basic(_) => request = request.basic_auth(client_id, Some(credential)),
+            AuthMethod::Post => {
                 form.append_pair("client_id", client_id).append_pair("client_secret", credential);
             }
-            Way::Key | Way::KeyForEndpoint | Way::File | Way::FileWithoutClientId => {
+            AuthMethod::Key
+            | AuthMethod::KeyForEndpoint
+            | AuthMethod::File
+            | AuthMethod::FileWithoutClientId => {
                 form.extend_pairs(
-                    (*way != Way::FileWithoutClientId).then_some(("client_id", client_id)),
+                    (*method != AuthMethod::FileWithoutClientId)
+                        .then_some(("client_id", client_id)),
                 )
                 .append_pair("client_assertion_type", ASSERTION_TYPE)
                 .append_pair("client_assertion", credential);
@@ -148,7 +157,7 @@ impl Provider {
 
     /// In words, once the token endpoint has let the client in.
     pub(crate) fn known_way(&self) -> Option<String> {
-        self.known_ways.at_token_endpoint.lock().map(|way| way.to_string())
+        self.known_methods.at_token_endpoint.lock().map(|method| method.to_string())
     }
 }
 

@@ -103,8 +103,11 @@ impl Provider {
         const CHECK: &str = "client credentials";
         match self.exchange_refresh_token(&random_token(), &[]).await {
             Ok(_) | Err(ProviderError::Refused { status: 400 | 401 | 403, code: Some(_), .. }) => {
-                let way = self.known_way().unwrap_or_default();
-                Finding::passed(CHECK, format!("the provider does not reject them, sent as {way}"))
+                let method = self.known_way().unwrap_or_default();
+                Finding::passed(
+                    CHECK,
+                    format!("the provider does not reject them, sent as {method}"),
+                )
             }
             Err(error @ ProviderError::Refused { status: 400, code: None, .. }) => {
                 Finding::warning(

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::Route;
 use crate::host::host_matches;
-use crate::path::loosely;
+use crate::path::normalize_segment;
 use crate::readings::Readings;
 
 /// Segments are spelt as the most forgiving server reads them. So the index gives every rule that
@@ -37,7 +37,10 @@ impl Index {
             let mut node = index.add_host(rule.host());
             for segment in rule.segments() {
                 let next = index.nodes.len();
-                node = *index.nodes[node].children.entry(loosely(segment).into()).or_insert(next);
+                node = *index.nodes[node]
+                    .children
+                    .entry(normalize_segment(segment).into())
+                    .or_insert(next);
                 index.make_if_new(node);
             }
             index.nodes[node].rules.push(position);
@@ -57,7 +60,8 @@ impl Index {
             while let Some(Node { rules, children }) = next.map(|node| &self.nodes[node]) {
                 rules.iter().copied().for_each(&mut visit);
                 let segment = segments.next().filter(|_| !children.is_empty());
-                next = segment.and_then(|segment| children.get(&*loosely(segment))).copied();
+                next =
+                    segment.and_then(|segment| children.get(&*normalize_segment(segment))).copied();
             }
         }
     }

@@ -14,7 +14,7 @@ use std::sync::OnceLock;
 use self::index::Index;
 pub use self::terms::{AccessToken, AppTerms, BearerTerms, Terms, UpstreamTerms};
 use crate::host::{host_matches, host_name, is_plain_host};
-use crate::path::{AmbiguousPath, decode, loosely, raw_segments, segments};
+use crate::path::{AmbiguousPath, decode, normalize_segment, raw_segments, segments};
 use crate::readings::Readings;
 
 #[derive(Clone, Debug, Default)]
@@ -118,8 +118,8 @@ impl Routes {
             let same_path = other
                 .segments
                 .iter()
-                .map(|own| loosely(own))
-                .eq(route.segments.iter().map(|own| loosely(own)));
+                .map(|own| normalize_segment(own))
+                .eq(route.segments.iter().map(|own| normalize_segment(own)));
             let both_any = other.methods.is_empty() && route.methods.is_empty();
             other.host == route.host
                 && same_path

@@ -11,8 +11,8 @@ impl Routes {
         &'a self,
         policies: &'a Policies,
     ) -> impl Iterator<Item = (&'a Route, &'a Route)> {
-        self.sorted.iter().enumerate().filter_map(move |(place, loser)| {
-            let earlier = &self.sorted[..place];
+        self.sorted.iter().enumerate().filter_map(move |(position, loser)| {
+            let earlier = &self.sorted[..position];
             let shadows = |winner: &&Route| {
                 loser.is_narrower_somehow_than(winner)
                     && winner.admits_more_than(loser, policies)

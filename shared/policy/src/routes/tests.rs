@@ -212,8 +212,8 @@ fn the_index_finds_what_trying_every_rule_would() {
                         let start = path.iter().take(route.segments.len());
                         route.applies_to(host, method)
                             && start
-                                .map(|one| loosely(one))
-                                .eq(route.segments.iter().map(|one| loosely(one)))
+                                .map(|one| normalize_segment(one))
+                                .eq(route.segments.iter().map(|one| normalize_segment(one)))
                     };
                     let expected = (
                         routes.iter().position(is_loose_match),

@@ -1,6 +1,6 @@
 //! gRPC between the services: authenticated, correlated and spread over replicas.
 
-mod directory;
+mod discovery;
 mod probe;
 mod replica;
 mod replicas;

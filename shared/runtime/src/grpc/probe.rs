@@ -11,7 +11,7 @@ use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 use url::Url;
 
-use super::directory::Directory;
+use super::discovery::Discovery;
 use super::replica::{Connection, Replica, root_cause};
 use crate::Finding;
 
@@ -25,7 +25,7 @@ pub async fn probe_replicas(
     harmless_call: impl AsyncFn(Connection) -> Result<(), Status>,
 ) -> Vec<Finding> {
     // By DNS: whoever runs this may have no access to the API.
-    let targets = Directory::new(KubernetesSettings::default()).targets(configured).await;
+    let targets = Discovery::new(KubernetesSettings::default()).targets(configured).await;
     let probe = async |replica: Replica| {
         let calls = async {
             let health = HealthClient::new(replica.connection.clone())

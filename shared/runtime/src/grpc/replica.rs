@@ -13,7 +13,7 @@ use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Request, Status};
 
-use super::directory::Target;
+use super::discovery::Target;
 use super::tls;
 use crate::correlation;
 

@@ -8,7 +8,7 @@ use tokio::time::{Instant, sleep, timeout};
 use tonic::{Code, Response, Status};
 use url::Url;
 
-use super::directory::{Directory, Target};
+use super::discovery::{Discovery, Target};
 use super::replica::{Connection, Replica};
 use crate::{Readiness, correlation};
 
@@ -16,7 +16,7 @@ use crate::{Readiness, correlation};
 const MAX_ATTEMPTS: usize = 3;
 /// A replica that took longer than this to say "unavailable" waited for Redis. So would the next.
 const QUICK_REFUSAL: Duration = Duration::from_millis(400);
-const DIRECTORY_POLL: Duration = Duration::from_millis(200);
+const DISCOVERY_POLL: Duration = Duration::from_millis(200);
 
 /// The replicas of one service. Calls take turns over them and move on from one that fails.
 #[derive(Clone)]
@@ -129,9 +129,9 @@ async fn keep_current(
     configured: Live<Vec<Url>>,
     runtime: RuntimeSettings,
 ) {
-    let mut directory = Directory::new(runtime.kubernetes.clone());
+    let mut discovery = Discovery::new(runtime.kubernetes.clone());
     while let Some(members) = members.upgrade() {
-        let (targets, known) = (directory.targets(&configured.get()).await, members.current.get());
+        let (targets, known) = (discovery.targets(&configured.get()).await, members.current.get());
 
         if !targets.iter().eq(known.iter().map(|replica| &replica.target)) {
             let addresses: Vec<&str> =
@@ -148,6 +148,6 @@ async fn keep_current(
         let answering =
             members.current.get().iter().filter(|replica| !replica.is_suspect()).count();
         metrics::gauge!("doorward_replicas", "target" => service).set(answering as f64);
-        sleep(DIRECTORY_POLL).await;
+        sleep(DISCOVERY_POLL).await;
     }
 }

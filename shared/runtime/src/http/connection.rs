@@ -36,7 +36,7 @@ const PUBLIC_SEND_BUFFER_BYTES: usize = 16 * 1024;
 const PUBLIC_HTTP2_LIFE: Duration = Duration::from_secs(5 * 60);
 const MAX_HEAD_BYTES: usize = 64 * 1024;
 /// Outlasts the 60 s for which nginx reuses a connection.
-const IDLE_LIFE: Duration = Duration::from_secs(75);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(75);
 const HTTP2_PREFACE: [u8; 24] = *b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 
 pub struct Connection {
@@ -62,7 +62,7 @@ impl Connection {
         let is_http2 = protocols != Protocols::Http1
             && tokio::select! {
                 is_http2 = opens_with_preface(&stream) => is_http2,
-                () = tokio::time::sleep(IDLE_LIFE) => return,
+                () = tokio::time::sleep(IDLE_TIMEOUT) => return,
                 () = self.lifecycle.stopping() => return,
             };
         if !is_http2 {
@@ -84,7 +84,7 @@ impl Connection {
         let stream = TokioIo::new(Metered::new(stream, self.meter.clone()));
         let mut connection = http1::Builder::new()
             .timer(HeadTimer(self.meter.clone()))
-            .header_read_timeout(IDLE_LIFE)
+            .header_read_timeout(IDLE_TIMEOUT)
             .max_header_size(MAX_HEAD_BYTES)
             .max_buf_size(MAX_HEAD_BYTES)
             .serve_connection(stream, self.clone().service(router))
@@ -105,7 +105,7 @@ impl Connection {
         let mut builder = http2::Builder::new(TokioExecutor::new());
         builder
             .timer(TokioTimer::new())
-            .keep_alive_interval(IDLE_LIFE)
+            .keep_alive_interval(IDLE_TIMEOUT)
             .max_concurrent_streams(MAX_STREAMS);
         if is_public {
             builder

@@ -141,11 +141,11 @@ impl TokenSource for Replica {
 
 #[async_trait]
 impl Store for Replica {
-    async fn keep(&self, _: &Kept<'_>, _: &[u8], _: Duration) -> StoreResult<bool> {
+    async fn keep(&self, _: &WriteOnceKey<'_>, _: &[u8], _: Duration) -> StoreResult<bool> {
         unreachable!("no schedule keeps a value")
     }
 
-    async fn kept(&self, _: &Kept<'_>) -> StoreResult<Option<Vec<u8>>> {
+    async fn kept(&self, _: &WriteOnceKey<'_>) -> StoreResult<Option<Vec<u8>>> {
         unreachable!("no schedule keeps a value")
     }
 

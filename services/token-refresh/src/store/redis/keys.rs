@@ -2,7 +2,7 @@
 
 use doorward_session::SessionId;
 
-use crate::store::{Kept, UserKey, hex};
+use crate::store::{UserKey, WriteOnceKey, hex};
 
 pub const SHARDS: u8 = 16;
 pub const ENDINGS: &str = "doorward:v1:{ended}";
@@ -15,7 +15,7 @@ pub fn code(digest: &[u8]) -> String {
     format!("doorward:v1:code:{}", hex(digest))
 }
 
-pub fn kept(what: &Kept<'_>) -> String {
+pub fn kept(what: &WriteOnceKey<'_>) -> String {
     format!("doorward:v1:{what}")
 }
 

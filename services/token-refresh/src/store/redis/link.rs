@@ -28,12 +28,12 @@ pub struct Link {
     is_cluster: bool,
     sentinels: Option<Sentinels>,
     credentials: Live<RedisCredentials>,
-    lanes: [Mutex<Option<Line>>; 3],
+    lanes: [Mutex<Option<SharedConnection>>; 3],
 }
 
 /// A command that blocks holds up those behind it, so each kind has a connection of its own.
 #[derive(Clone, Copy)]
-pub enum Lane {
+pub enum ConnectionKind {
     Quick,
     WaitsForReplicas,
     WaitsForEndings,
@@ -44,7 +44,7 @@ pub enum Lane {
 pub struct Primary(Option<Address>);
 
 #[derive(Clone)]
-struct Line {
+struct SharedConnection {
     primary: Primary,
     opened_at: Instant,
     connection: Shared<BoxFuture<'static, StoreResult<Connection>>>,
@@ -82,12 +82,12 @@ impl Link {
     where
         F: Future<Output = RedisResult<T>>,
     {
-        self.run_in(Lane::Quick, commands).await.map(|(reply, _)| reply)
+        self.run_in(ConnectionKind::Quick, commands).await.map(|(reply, _)| reply)
     }
 
     pub async fn run_in<T, F>(
         &self,
-        lane: Lane,
+        kind: ConnectionKind,
         commands: impl Fn(Connection) -> F,
     ) -> StoreResult<(T, Primary)>
     where
@@ -102,7 +102,7 @@ impl Link {
             None => Primary(None),
         };
         loop {
-            let line = self.line(lane, &primary);
+            let line = self.line(kind, &primary);
             let connection =
                 timeout_at(deadline, line.connection.clone()).await.map_err(late)??;
             let failure = match timeout_at(deadline, commands(connection)).await {
@@ -110,7 +110,7 @@ impl Link {
                 Ok(Err(error)) => Ok(error),
                 Err(elapsed) => Err(late(elapsed)),
             };
-            self.close(lane, &line);
+            self.close(kind, &line);
             // Redis, or something on the way, closes connections that sit idle.
             let error = failure?;
             if !(error.is_connection_dropped() && std::mem::take(&mut is_first_try)) {
@@ -129,15 +129,16 @@ impl Link {
         }
     }
 
-    fn line(&self, lane: Lane, primary: &Primary) -> Line {
-        let mut slot = self.lanes[lane as usize].lock();
-        let has_failed =
-            |line: &Line| matches!(line.connection.clone().now_or_never(), Some(Err(_)));
+    fn line(&self, kind: ConnectionKind, primary: &Primary) -> SharedConnection {
+        let mut slot = self.lanes[kind as usize].lock();
+        let has_failed = |line: &SharedConnection| {
+            matches!(line.connection.clone().now_or_never(), Some(Err(_)))
+        };
         slot.take_if(|line| line.primary != *primary || has_failed(line));
         slot.get_or_insert_with(|| self.open(primary)).clone()
     }
 
-    fn open(&self, primary: &Primary) -> Line {
+    fn open(&self, primary: &Primary) -> SharedConnection {
         let (credentials, is_cluster, mut nodes) =
             (self.credentials.get(), self.is_cluster, self.nodes.clone());
         if let Some((host, port)) = primary.0.clone() {
@@ -161,7 +162,7 @@ impl Link {
             Ok(Ok(connected)) => Ok(connected?),
             _ => Err(StoreError("Redis did not accept a connection in time".into())),
         });
-        Line {
+        SharedConnection {
             primary: primary.clone(),
             opened_at: Instant::now(),
             connection: connection.boxed().shared(),
@@ -169,9 +170,9 @@ impl Link {
     }
 
     /// Leaves a newer connection alone: the callers of one that broke do not all fail at once.
-    fn close(&self, lane: Lane, failed: &Line) {
+    fn close(&self, kind: ConnectionKind, failed: &SharedConnection) {
         if !self.is_cluster || failed.opened_at.elapsed() > LEAST_CLUSTER_CONNECTION_LIFE {
-            self.lanes[lane as usize].lock().take_if(|line| line.opened_at == failed.opened_at);
+            self.lanes[kind as usize].lock().take_if(|line| line.opened_at == failed.opened_at);
         }
     }
 }

@@ -19,11 +19,11 @@ use redis::{Cmd, FromRedisValue, RedisResult, cmd, from_redis_value};
 
 use self::connection::Connection;
 pub use self::diagnose::diagnose;
-use self::link::{Lane, Link};
+use self::link::{ConnectionKind, Link};
 use self::script::{Call, Script};
 use super::{
-    Attempt, Claim, Cursor, Ending, Entry, Kept, Memory, NewSession, Store, StoreError,
-    StoreResult, UserKey,
+    Attempt, Claim, Cursor, Ending, Entry, Memory, NewSession, Store, StoreError, StoreResult,
+    UserKey, WriteOnceKey,
 };
 
 const REPLICA_TIMEOUT_MS: u64 = 400;
@@ -70,7 +70,7 @@ impl RedisStore {
         let call = &call;
         let (reply, primary) = self
             .link
-            .run_in(Lane::Quick, |mut redis| async move { call.run(&mut redis).await })
+            .run_in(ConnectionKind::Quick, |mut redis| async move { call.run(&mut redis).await })
             .await?;
         if ends_session(&reply) {
             self.link.confirm(&primary).await?;
@@ -91,7 +91,7 @@ impl RedisStore {
             };
             Ok(is_durable.then_some(reply))
         };
-        let (reply, primary) = self.link.run_in(Lane::WaitsForReplicas, write).await?;
+        let (reply, primary) = self.link.run_in(ConnectionKind::WaitsForReplicas, write).await?;
         let reply = reply
             .ok_or_else(|| StoreError("Redis's replicas did not confirm a write in time".into()))?;
         self.link.confirm(&primary).await.map(|()| reply)
@@ -116,13 +116,18 @@ impl Store for RedisStore {
         Ok(is_ours && self.query(cmd("PEXPIRE").arg(&key).arg(millis(ttl))).await?)
     }
 
-    async fn keep(&self, what: &Kept<'_>, value: &[u8], ttl: Duration) -> StoreResult<bool> {
+    async fn keep(
+        &self,
+        what: &WriteOnceKey<'_>,
+        value: &[u8],
+        ttl: Duration,
+    ) -> StoreResult<bool> {
         let mut set = cmd("SET");
         set.arg(keys::kept(what)).arg(value).arg("NX").arg("PX").arg(millis(ttl));
         Ok(self.query(&set).await? || self.kept(what).await?.as_deref() == Some(value))
     }
 
-    async fn kept(&self, what: &Kept<'_>) -> StoreResult<Option<Vec<u8>>> {
+    async fn kept(&self, what: &WriteOnceKey<'_>) -> StoreResult<Option<Vec<u8>>> {
         self.query(cmd("GET").arg(keys::kept(what))).await
     }
 
@@ -233,10 +238,9 @@ impl Store for RedisStore {
         read.arg("COUNT").arg(1).arg("BLOCK").arg(millis(max_wait)).arg("STREAMS");
         let read = &*read.arg(keys::ENDINGS).arg(cursor.to_string());
         self.link
-            .run_in(
-                Lane::WaitsForEndings,
-                |mut redis| async move { read.exec_async(&mut redis).await },
-            )
+            .run_in(ConnectionKind::WaitsForEndings, |mut redis| async move {
+                read.exec_async(&mut redis).await
+            })
             .await
             .map(drop)
     }

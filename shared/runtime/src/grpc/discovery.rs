@@ -24,7 +24,7 @@ pub struct Target {
     pub server_name: String,
 }
 
-pub struct Directory {
+pub struct Discovery {
     kubernetes: KubernetesSettings,
     names: HashMap<Url, Name>,
 }
@@ -46,7 +46,7 @@ impl Target {
     }
 }
 
-impl Directory {
+impl Discovery {
     pub fn new(kubernetes: KubernetesSettings) -> Self {
         Self { kubernetes, names: HashMap::new() }
     }

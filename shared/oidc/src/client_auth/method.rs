@@ -9,7 +9,7 @@ use url::form_urlencoded::byte_serialize;
 use crate::discovery::{Endpoint, Metadata};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Way {
+pub(super) enum AuthMethod {
     Basic(Encoding),
     Post,
     Key,
@@ -37,37 +37,39 @@ pub(super) fn attempts(
     settings: &OidcSettings,
     metadata: &Metadata,
     endpoint: &Endpoint,
-    known: Option<Way>,
-) -> Vec<(Way, usize)> {
+    known: Option<AuthMethod>,
+) -> Vec<(AuthMethod, usize)> {
     let (mut all, usual) = match credentials {
         ClientCredentials::Secrets(secrets) => {
             let usual = match secrets.method.unwrap_or(metadata.secret_method) {
-                SecretMethod::Basic => Way::Basic(Encoding::Either),
-                SecretMethod::Post => Way::Post,
+                SecretMethod::Basic => AuthMethod::Basic(Encoding::Either),
+                SecretMethod::Post => AuthMethod::Post,
             };
             (with_secrets(secrets, &settings.client_id, &metadata.auth_methods, usual), usual)
         }
         ClientCredentials::PrivateKey(key) => {
             let has_choice =
                 key.audience.is_none() && endpoint.published != metadata.token.published;
-            let ways = [Way::Key].into_iter().chain(has_choice.then_some(Way::KeyForEndpoint));
-            (ways.map(|way| (way, 0)).collect(), Way::Key)
+            let methods = [AuthMethod::Key]
+                .into_iter()
+                .chain(has_choice.then_some(AuthMethod::KeyForEndpoint));
+            (methods.map(|method| (method, 0)).collect(), AuthMethod::Key)
         }
         ClientCredentials::AssertionFile(_) => (
-            vec![(Way::File, 0), (Way::FileWithoutClientId, 0)],
+            vec![(AuthMethod::File, 0), (AuthMethod::FileWithoutClientId, 0)],
             if settings.send_client_id_with_assertion {
-                Way::File
+                AuthMethod::File
             } else {
-                Way::FileWithoutClientId
+                AuthMethod::FileWithoutClientId
             },
         ),
     };
-    let stray = Way::Basic(Encoding::Stray);
-    all.retain(|(way, _)| *way != stray || known != Some(Way::Basic(Encoding::Form)));
+    let stray = AuthMethod::Basic(Encoding::Stray);
+    all.retain(|(method, _)| *method != stray || known != Some(AuthMethod::Basic(Encoding::Form)));
     // Both secrets go in the likeliest way, before either goes in another. A stray `%` can end the search.
-    all.sort_by_key(|(way, _)| {
-        let is_last = *way == stray && !known.is_some_and(Way::is_unencoded);
-        (is_last, !way.agrees_with(known.unwrap_or(usual)), way.is_unencoded())
+    all.sort_by_key(|(method, _)| {
+        let is_last = *method == stray && !known.is_some_and(AuthMethod::is_unencoded);
+        (is_last, !method.agrees_with(known.unwrap_or(usual)), method.is_unencoded())
     });
     all
 }
@@ -77,30 +79,30 @@ fn with_secrets(
     secrets: &ClientSecrets,
     client_id: &str,
     offered: &[String],
-    usual: Way,
-) -> Vec<(Way, usize)> {
-    let is_open = |way: &Way| {
-        let is_offered = offered.is_empty() || offered.iter().any(|method| method == way.method());
-        way.method() == usual.method() || (secrets.method.is_none() && is_offered)
+    usual: AuthMethod,
+) -> Vec<(AuthMethod, usize)> {
+    let is_open = |method: &AuthMethod| {
+        let is_offered = offered.is_empty() || offered.iter().any(|name| name == method.name());
+        method.name() == usual.name() || (secrets.method.is_none() && is_offered)
     };
-    let ways_for = |(index, secret): (usize, &secrecy::SecretString)| {
+    let methods_for = |(index, secret): (usize, &secrecy::SecretString)| {
         let sent = [client_id, secret.expose_secret()].concat();
         let encodings: &[Encoding] = match sent {
             sent if form_encoded(&sent) == sent => &[Encoding::Either],
             sent if sent.contains('%') => &[Encoding::Form, Encoding::Stray],
             _ => &[Encoding::Form, Encoding::None],
         };
-        let ways = encodings.iter().copied().map(Way::Basic).chain([Way::Post]);
-        ways.filter(is_open).map(move |way| (way, index))
+        let methods = encodings.iter().copied().map(AuthMethod::Basic).chain([AuthMethod::Post]);
+        methods.filter(is_open).map(move |method| (method, index))
     };
-    secrets.iter().enumerate().flat_map(ways_for).collect()
+    secrets.iter().enumerate().flat_map(methods_for).collect()
 }
 
 pub(super) fn form_encoded(text: &str) -> String {
     byte_serialize(text.as_bytes()).collect()
 }
 
-impl Way {
+impl AuthMethod {
     fn agrees_with(self, known: Self) -> bool {
         match (self, known) {
             (Self::Basic(Encoding::Either), Self::Basic(_))
@@ -114,7 +116,7 @@ impl Way {
     }
 
     /// As `Oidc.ClientAuthMethod` names it.
-    fn method(self) -> &'static str {
+    fn name(self) -> &'static str {
         match self {
             Self::Basic(_) => "client_secret_basic",
             Self::Post => "client_secret_post",
@@ -124,7 +126,7 @@ impl Way {
     }
 }
 
-impl fmt::Display for Way {
+impl fmt::Display for AuthMethod {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let detail = match self {
             Self::Basic(Encoding::None | Encoding::Stray) => ", not form-encoded",
@@ -132,6 +134,6 @@ impl fmt::Display for Way {
             Self::FileWithoutClientId => ", without client_id",
             _ => "",
         };
-        write!(formatter, "{}{detail}", self.method())
+        write!(formatter, "{}{detail}", self.name())
     }
 }
