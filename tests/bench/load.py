@@ -6,7 +6,7 @@ import resource
 import statistics
 import subprocess
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 
 from report import Row
 from rig import CONNECTIONS, HERE, Rig, require, say, url
@@ -39,6 +39,13 @@ class Figures:
     megabytes: float
     server_busy: float
     wrk_busy: float
+    # The CPU µs of each round, where these are medians.
+    rounds: list[float] = field(default_factory=list)
+
+    def cost_against(self, other: "Figures") -> float:
+        """The median of each round's ratio, since the machine drifts more between rounds."""
+        pairs = zip(self.rounds, other.rounds, strict=True)
+        return statistics.median(own / theirs for own, theirs in pairs)
 
     def row(self) -> Row:
         return {
@@ -70,10 +77,14 @@ def compare(rig: Rig, contenders: list[Contender]) -> dict[str, Figures]:
             figures = measure(rig, each, rig.options.seconds)
             say(f"    {figures.rate:,.0f} a second, {figures.cpu_us:.1f} µs")
             rounds[each.name].append(figures)
-    return {
-        name: Figures(*map(statistics.median, zip(*map(astuple, all_rounds), strict=True)))
-        for name, all_rounds in rounds.items()
-    }
+    return {name: medians(own) for name, own in rounds.items()}
+
+
+def medians(rounds: list[Figures]) -> Figures:
+    *columns, _ = zip(*map(astuple, rounds), strict=True)
+    figures = Figures(*map(statistics.median, columns))
+    figures.rounds = [each.cpu_us for each in rounds]
+    return figures
 
 
 def warm_up(rig: Rig, contender: Contender) -> None:

@@ -52,6 +52,6 @@ def run(rig: Rig) -> Result:
     )
     result.notes.append("The second core is the one that wrk and the app run on.")
     for name in [] if rig.options.only else [MANY, TWO_CORES]:
-        times = figures[name].cpu_us / figures[FEW].cpu_us
+        times = figures[name].cost_against(figures[FEW])
         result.targets.append(Target.at_most(f"{name}: the same cost, within drift", times, 1.1))
     return result

@@ -14,6 +14,7 @@ from wire import message
 PLAIN, COMPANY = "plain", "company"
 USERS = {PLAIN: "ada", COMPANY: company.USER}
 STORES = ["cookie", "redis"]
+ORDER = ["nginx", "Doorward", "Envoy", "oauth2-proxy", "Apache"]
 
 
 @dataclass
@@ -73,6 +74,8 @@ def run(rig: Rig) -> Result:
 
     cookie = sign_in(rig, stacks[COMPANY].ports["http"], company.USER)
     company.require_all_told(stacks[COMPANY], cookie)
+    # Those that are closest in speed run one after the other, so that drift parts them least.
+    contenders.sort(key=lambda each: ORDER.index(each.name.split()[0].rstrip(",")))
     figures = compare(rig, contenders)
     notes = [
         "Doorward's CPU time and memory are those of login-edge, token-refresh and Redis.",
@@ -104,25 +107,22 @@ def sign_in(rig: Rig, port: int, user: str) -> str:
 
 
 def judge(figures: dict[str, Figures]) -> list[Target]:
-    def cost(name: str) -> float:
-        return figures[name].cpu_us
-
-    plain, nginx = cost(f"Doorward, {PLAIN}"), cost(f"nginx, no authentication, {PLAIN}")
+    plain, large = (figures[f"Doorward, {kind}"] for kind in USERS)
+    nginx = figures[f"nginx, no authentication, {PLAIN}"]
     targets = [
-        Target.at_most(
-            "The company's request against the plain one", cost(f"Doorward, {COMPANY}") / plain, 1.3
-        ),
-        Target.at_most("The plain request against nginx", plain / nginx, 1.5),
+        Target.at_most("The company's request against the plain one", large.cost_against(plain), 1.3),
+        Target.at_most("The plain request against nginx", plain.cost_against(nginx), 1.5),
     ]
     for kind in USERS:
         ours = figures[f"Doorward, {kind}"]
-        faster = min((f"oauth2-proxy with {store} sessions, {kind}" for store in STORES), key=cost)
+        stores = [f"oauth2-proxy with {store} sessions, {kind}" for store in STORES]
+        faster = min(stores, key=lambda name: figures[name].cpu_us)
         for peer, wanted in [(f"Envoy, {kind}", 3), (faster, 5)]:
             theirs = figures[peer]
             latencies = f"{ours.p99_ms:.2f} against {theirs.p99_ms:.2f} ms"
             targets += [
                 Target.at_least(
-                    f"Requests per CPU second against {peer}", theirs.cpu_us / ours.cpu_us, wanted
+                    f"Requests per CPU second against {peer}", theirs.cost_against(ours), wanted
                 ),
                 Target(f"p99 no worse than {peer}", latencies, ours.p99_ms <= theirs.p99_ms),
             ]
