@@ -6,6 +6,7 @@ use std::fs;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 use std::path::{Path, PathBuf};
 
+use aws_lc_rs::digest::{SHA256, digest};
 use figment::Figment;
 use secrecy::SecretString;
 
@@ -241,8 +242,10 @@ fn visible_files(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
+/// By digest, which is quick also where this crate is not optimised. Every file is read four times a second.
 fn contents(paths: impl Iterator<Item = PathBuf>) -> Vec<(Result<Vec<u8>, String>, PathBuf)> {
-    paths.map(|path| (read_bytes(&path), path)).collect()
+    let digest_of = |bytes: Vec<u8>| digest(&SHA256, &bytes).as_ref().to_vec();
+    paths.map(|path| (read_bytes(&path).map(digest_of), path)).collect()
 }
 
 fn hash_of(value: impl Hash) -> u64 {
