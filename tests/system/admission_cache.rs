@@ -24,7 +24,11 @@ async fn an_admission_counts_for_one_rule_and_ends_with_the_claims_the_policy_or
     for (path, status) in [("/app", 200), ("/app", 200), ("/app/admin", 403)] {
         assert_eq!(ada.get(path).await.status, status, "{path}");
     }
-    let forged = [("origin", "https://other.invalid"), ("upgrade", "websocket")];
+    let forged = [
+        ("sec-fetch-site", "cross-site"),
+        ("origin", "https://other.invalid"),
+        ("upgrade", "websocket"),
+    ];
     ada.get_with("/app", &forged).await.assert_says(403, "CROSS_SITE_REQUEST");
 
     stack.provider.account("ada", json!({"name": "blue"})).await;

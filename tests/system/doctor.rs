@@ -3,8 +3,9 @@ use crate::support::*;
 /// The doctor fails, on that check, with that cause and a fix that names that remedy.
 async fn assert_finds(stack: &Stack, check: &str, cause: &str, remedy: &str) {
     let (is_healthy, report) = stack.doctor().await;
-    let mut lines =
-        report.lines().skip_while(|line| !line.starts_with(&format!("FAIL  {check}: ")));
+    // The summary is on standard error, which may be read between any two lines of the report.
+    let findings = report.lines().filter(|line| !line.starts_with("error: "));
+    let mut lines = findings.skip_while(|line| !line.starts_with(&format!("FAIL  {check}: ")));
     let (failure, fix) = (lines.next().unwrap_or_default(), lines.next().unwrap_or_default());
     assert!(
         !is_healthy && failure.contains(cause) && fix.contains("Fix: ") && fix.contains(remedy),

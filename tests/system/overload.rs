@@ -63,9 +63,12 @@ async fn a_backlog_is_shed_with_503_and_leaves_room_for_fresh_cookies() {
 async fn a_backlog_keeps_no_session_out_whose_token_holds_though_the_edge_has_no_snapshot_of_it() {
     let setup = Setup::usual().token_seconds(1).set("Services.MaxConcurrentRequests", 8);
     let mut stack = setup.set("Session.MaxCookieBytes", 200).start().await;
-    let expired = expired_session(&stack).await;
-    let holding = stack.signed_in("editor").await;
+    let mut expired = expired_session(&stack).await;
+    let mut holding = stack.signed_in("editor").await;
     stack.add_replica("login-edge").await;
+    for client in [&mut expired, &mut holding] {
+        client.move_on(stack.routes.lock().clone());
+    }
     stack.provider.faults(json!({"refresh": {"hold": true}})).await;
 
     let (reply, _, waiting) =

@@ -8,8 +8,8 @@ use doorward_config::{
 };
 use doorward_login_edge::{FirstChoice, Routers};
 use doorward_runtime::{
-    Lifecycle, Protocols, Readiness, keep_reloading, listen, logging, ops_router, serve_http,
-    serve_within, traces,
+    Handler, Lifecycle, Protocols, Readiness, keep_reloading, listen, logging, ops_router,
+    serve_http, serve_within, traces,
 };
 use tokio::net::TcpListener;
 
@@ -53,7 +53,8 @@ pub fn serve_edge(
     if let Some(listener) = authz {
         serve_within(limits, Protocols::Http1AndGrpc, listener, routers.authz, lifecycle);
     }
-    serve_within(limits, Protocols::Http1AndPublicGrpc, http, routers.public, lifecycle);
+    let public = Handler { router: routers.public, fast_path: Some(routers.fast_path) };
+    serve_within(limits, Protocols::Http1AndPublicGrpc, http, public, lifecycle);
 }
 
 pub async fn token_refresh(arguments: arguments::TokenRefresh) -> anyhow::Result<()> {

@@ -32,7 +32,7 @@ use doorward_config::{
 use doorward_oidc::{Provider, ProviderError};
 use doorward_proto::edge::v1::login_edge_server::LoginEdgeServer;
 use doorward_runtime::grpc::{Replicas, serve_grpc};
-use doorward_runtime::{Finding, Lifecycle, Readiness};
+use doorward_runtime::{FastPath, Finding, Lifecycle, Readiness};
 use doorward_session::Clock;
 use tokio::net::TcpListener;
 use url::Url;
@@ -62,6 +62,8 @@ pub struct Routers {
     pub public: Router,
     /// For proxies alone: its answers hold tokens.
     pub authz: Router,
+    /// A quicker way to some of the answers of `public`.
+    pub fast_path: Arc<dyn FastPath>,
 }
 
 struct Edge {
@@ -134,10 +136,9 @@ pub fn start(
 
     tokio::spawn(follower::follow(edge.clone(), readiness.clone(), lifecycle.clone()));
     serve_grpc(grpc, LoginEdgeServer::new(Api(edge.clone())), runtime, readiness, lifecycle);
-    Ok(Routers {
-        authz: guard::authz_router(edge.clone(), runtime.limits),
-        public: routes::router(edge, otherwise, is_development, runtime.limits),
-    })
+    let authz = guard::authz_router(edge.clone(), runtime.limits);
+    let (public, fast_path) = routes::router(edge, otherwise, is_development, runtime.limits);
+    Ok(Routers { public, authz, fast_path })
 }
 
 /// Begins a login at the provider, to hear what it objects to.

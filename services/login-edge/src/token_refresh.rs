@@ -1,7 +1,7 @@
 //! The calls that the edge makes to token-refresh.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use doorward_config::Limits;
 use doorward_proto::Session;
@@ -9,13 +9,16 @@ use doorward_proto::refresh::v1::token_refresh_client::TokenRefreshClient as Cli
 use doorward_proto::refresh::v1::*;
 use doorward_runtime::grpc::{QUICK_CALL, Replicas, SLOW_CALL};
 use doorward_session::{SessionId, millis};
+use parking_lot::Mutex;
 use tokio::sync::{Semaphore, SemaphorePermit};
-use tonic::{Status, Streaming};
+use tokio::time::timeout;
+use tonic::{Code, Status, Streaming};
 
 use crate::providers::Providers;
 
 const BACKLOG: &str = "too many requests are waiting for token-refresh";
-const LOOK_UP_TIMEOUT: Duration = Duration::from_secs(2);
+/// A look-up waits this long for a permit, if token-refresh has answered one within the same time.
+const LOOK_UP_WAIT: Duration = Duration::from_secs(2);
 
 #[derive(Clone)]
 pub struct TokenRefresh {
@@ -31,6 +34,7 @@ struct Permits {
     for_refreshes: Semaphore,
     /// Of three eighths, for calls that wait for no refresh.
     for_look_ups: Semaphore,
+    last_look_up: Mutex<Option<Instant>>,
     /// Of a quarter. They are apart, so that made-up tokens and callbacks hold up no refresh.
     for_anyone: Semaphore,
 }
@@ -49,6 +53,7 @@ impl TokenRefresh {
             provider: (*name).into(),
             for_refreshes: share(4),
             for_look_ups: share(3),
+            last_look_up: Mutex::default(),
             for_anyone: share(2),
         };
         Self { replicas, permits: names.iter().map(permits_of).collect() }
@@ -107,9 +112,24 @@ impl TokenRefresh {
         if has_usable_snapshot {
             return Err(Status::unavailable(BACKLOG));
         }
-        let _permit = take(&permits.for_look_ups)?;
+        self.look_up(permits, id).await.ok_or_else(shed)
+    }
+
+    /// `None` if the token has expired, or if that cannot be found out now.
+    async fn look_up(&self, permits: &Permits, id: SessionId) -> Option<Option<Session>> {
+        // Behind a token-refresh that has stalled, waiting would leave no room for fresh cookies.
+        let is_answering =
+            permits.last_look_up.lock().is_some_and(|at| at.elapsed() < LOOK_UP_WAIT);
+        let _permit = match is_answering {
+            true => timeout(LOOK_UP_WAIT, permits.for_look_ups.acquire()).await.ok()?.ok()?,
+            false => permits.for_look_ups.try_acquire().ok()?,
+        };
         let request = RefreshRequest { without_waiting: true, ..refresh_request(id) };
-        self.ask(request, LOOK_UP_TIMEOUT).await.map_err(|_| shed())
+        let answer = self.ask(request, QUICK_CALL).await;
+        if answer.as_ref().err().is_none_or(|status| status.code() == Code::Aborted) {
+            *permits.last_look_up.lock() = Some(Instant::now());
+        }
+        answer.ok()
     }
 
     /// The session with claims no older than `since_ms`. This is not the user's activity.

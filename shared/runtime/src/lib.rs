@@ -14,7 +14,9 @@ pub mod traces;
 
 pub use bounded_map::BoundedMap;
 pub use finding::{Finding, Verdict};
-pub use http::{Protocols, listen, serve_http, serve_http_and_grpc, serve_within};
+pub use http::{
+    FastPath, Handler, Protocols, listen, serve_http, serve_http_and_grpc, serve_within,
+};
 pub use lifecycle::{Lifecycle, Readiness};
 pub use ops::ops_router;
 pub use reload::keep_reloading;

@@ -70,7 +70,31 @@ pub fn envelop(router: Router, forms: FormTargets, limits: Limits) -> Router {
 }
 
 pub fn envelop_with_own_fallback(router: Router, forms: FormTargets, limits: Limits) -> Router {
+    wrap(router, Envelope::new(forms, limits).into())
+}
+
+/// Also gives `fallback` by itself, within the same limits, for a caller that knows when no route matches.
+pub fn envelop_beside<S>(
+    router: Router,
+    fallback: S,
+    forms: FormTargets,
+    limits: Limits,
+) -> (Router, Enveloped<S>)
+where
+    S: Service<Request, Response = Response, Error = Infallible, Future: Send + 'static>
+        + Clone
+        + Send
+        + Sync
+        + 'static,
+{
     let envelope = Arc::new(Envelope::new(forms, limits));
+    (
+        wrap(router.fallback_service(fallback.clone()), envelope.clone()),
+        Enveloped::new(envelope, fallback),
+    )
+}
+
+fn wrap(router: Router, envelope: Arc<Envelope>) -> Router {
     router
         .method_not_allowed_fallback(async || Problem::method_not_allowed())
         .layer(layer_fn(move |route| Enveloped::new(envelope.clone(), route)))

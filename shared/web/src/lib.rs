@@ -26,7 +26,8 @@ pub use bearer::{
 pub use brand::Brand;
 pub use caller::{Caller, form_page, is_cross_site, wants_page};
 pub use envelope::{
-    FormTargets, InlineScript, STYLE, envelop, envelop_for_proxies, envelop_with_own_fallback,
+    FormTargets, InlineScript, STYLE, envelop, envelop_beside, envelop_for_proxies,
+    envelop_with_own_fallback,
 };
 pub use moment::Moment;
 pub use palette::text_on;

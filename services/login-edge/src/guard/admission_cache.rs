@@ -15,7 +15,10 @@ use doorward_proto::refresh::v1::ValidToken;
 
 use crate::ttl_cache::TtlCache;
 
-const CACHE_BYTES: usize = 16 * 1024 * 1024;
+/// Half of it is room for 3,000 users who each have a hundred groups and an identity token.
+const CACHE_BYTES: usize = 64 * 1024 * 1024;
+/// An entry counts as at least this large. A small one saves little, so a crowd of those need not fill the cache.
+const MIN_ENTRY_BYTES: usize = 8 * 1024;
 const TTL: Duration = Duration::from_secs(60);
 const BYTES_FOR_EACH_HEADER: usize = 128;
 
@@ -81,13 +84,10 @@ impl AdmissionCache {
     pub fn insert(&self, key: Key, headers: Arc<HeaderMap>, valid_until_ms: u64) {
         let in_headers: usize =
             headers.values().map(|value| value.len() + BYTES_FOR_EACH_HEADER).sum();
-        let (fields, bytes) = (key.fields.clone(), in_headers + 2 * key.fields.rule.bytes());
-        self.0.insert(
-            fields,
-            Entry { headers, valid_until_ms, _key: key }.into(),
-            bytes,
-            Instant::now(),
-        );
+        let bytes = (in_headers + 2 * key.fields.rule.bytes()).max(MIN_ENTRY_BYTES);
+        let fields = key.fields.clone();
+        let entry = Entry { headers, valid_until_ms, _key: key };
+        self.0.insert(fields, entry.into(), bytes, Instant::now());
     }
 }
 

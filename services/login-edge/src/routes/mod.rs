@@ -3,6 +3,7 @@ mod callback;
 mod current_user;
 #[cfg(feature = "dev-login")]
 mod dev_login;
+mod fast_path;
 mod hand_off;
 mod identity_token;
 mod login;
@@ -20,8 +21,12 @@ use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
 use axum::routing::{MethodRouter, any, get, post};
 use doorward_config::Limits;
-use doorward_web::{FormTargets, Problem, envelop_with_own_fallback};
+use doorward_runtime::FastPath;
+use doorward_web::{FormTargets, Problem, envelop_beside};
+use futures_util::FutureExt;
+use tower::service_fn;
 
+use self::fast_path::ToApps;
 use crate::Edge;
 use crate::guard::{ReverseProxy, public_host, verify_for_anyone};
 
@@ -39,7 +44,7 @@ pub fn router(
     otherwise: Option<Router>,
     is_development: bool,
     limits: Limits,
-) -> Router {
+) -> (Router, Arc<dyn FastPath>) {
     use YieldsTo::{AnyRule, RuleWithPath};
     let proxy = ReverseProxy::new(edge.clone(), otherwise);
     let yielding = |to: YieldsTo, route: MethodRouter<Arc<Edge>>| {
@@ -49,46 +54,50 @@ pub fn router(
             .layer(from_fn_with_state(state, unless_apps))
     };
     let own = |route| edge.prefix.path(route);
-    let mut router = Router::new()
-        .route(&own("login"), yielding(AnyRule, get(login::login)))
-        .route(&own("logout"), yielding(RuleWithPath, get(logout::logout).post(logout::logout)))
-        .route(
-            &own("self"),
+    let mut routes = vec![
+        (own("login"), yielding(AnyRule, get(login::login))),
+        (own("logout"), yielding(RuleWithPath, get(logout::logout).post(logout::logout))),
+        (
+            own("self"),
             yielding(
                 RuleWithPath,
                 get(current_user::current_user).options(current_user::current_user),
             ),
-        )
-        .route(&own("jwks"), yielding(RuleWithPath, get(identity_token::keys)))
-        .route(&own("reissue"), yielding(RuleWithPath, post(identity_token::reissue)))
+        ),
+        (own("jwks"), yielding(RuleWithPath, get(identity_token::keys))),
+        (own("reissue"), yielding(RuleWithPath, post(identity_token::reissue))),
         // An app's 200 must never be taken for a yes to a proxy's question.
-        .route(&own("verify"), any(verify_for_anyone))
-        .route(&own(crate::hand_off::ROUTE), get(hand_off::hand_off));
+        (own("verify"), any(verify_for_anyone)),
+        (own(crate::hand_off::ROUTE), get(hand_off::hand_off)),
+    ];
     if edge.providers.iter().next().is_some() {
         let route = yielding(RuleWithPath, post(backchannel_logout::backchannel_logout));
-        router = router.route(&own("backchannel-logout"), route);
+        routes.push((own("backchannel-logout"), route));
     }
     for path in BTreeSet::from_iter(
         edge.providers.iter().flat_map(|provider| provider.possible_callback_paths()),
     ) {
-        router = router.route(
-            path,
-            yielding(AnyRule, get(callback::callback).post(callback::posted_callback)),
-        );
+        let route = yielding(AnyRule, get(callback::callback).post(callback::posted_callback));
+        routes.push((path.clone(), route));
     }
     for path in BTreeSet::from_iter(
         edge.providers.iter().map(|provider| &provider.settings().paths.signed_out),
     ) {
-        router = router.route(path, yielding(AnyRule, get(logout::signed_out)));
+        routes.push((path.clone(), yielding(AnyRule, get(logout::signed_out))));
     }
     if is_development {
         #[cfg(feature = "dev-login")]
-        {
-            router = router.route(dev_login::PATH, get(dev_login::form).post(dev_login::submit));
-        }
+        routes.push((dev_login::PATH.into(), get(dev_login::form).post(dev_login::submit)));
     }
-    let router = router.fallback(async move |request| proxy.answer(request).await);
-    envelop_with_own_fallback(router.with_state(edge), FormTargets::Anywhere, limits)
+
+    let own_paths = routes.iter().map(|(path, _)| path.clone()).collect();
+    let router =
+        routes.into_iter().fold(Router::new(), |router, (path, route)| router.route(&path, route));
+    // Boxed, or each future around it would copy it.
+    let proxy = service_fn(move |request| Box::pin(proxy.clone().answer(request).map(Ok)));
+    let (router, proxy) =
+        envelop_beside(router.with_state(edge), proxy, FormTargets::Anywhere, limits);
+    (router, Arc::new(ToApps { own_paths, proxy }))
 }
 
 async fn unless_apps(

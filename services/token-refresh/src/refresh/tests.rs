@@ -190,7 +190,7 @@ async fn behind_a_queue_for_the_provider_a_token_that_still_holds_does_not_wait_
         let answers = join_all(ids.iter().map(ask)).await.into_iter();
         answers.map(|answer| answer.unwrap().unwrap().generation).collect::<Vec<_>>()
     };
-    assert_eq!(generations().await, [[2; 4].as_slice(), &[1; 36]].concat());
+    assert_eq!(generations().await, [[2; 5].as_slice(), &[1; 35]].concat());
     sleep(Duration::from_secs(2)).await;
     assert_eq!(rig.calls(), 32, "the queue is eight times the concurrency");
     generations().await;

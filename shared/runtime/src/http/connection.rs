@@ -6,7 +6,6 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Router;
 use axum::extract::{ConnectInfo, Request};
 use axum::http::header::CONNECTION;
 use axum::http::{HeaderValue, StatusCode};
@@ -19,9 +18,9 @@ use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::sync::Semaphore;
-use tower::ServiceExt;
 
 use super::Protocols;
+use super::handler::Handler;
 use super::meter::{HeadTimer, Meter, Metered};
 use super::refusal::{self, Refusal};
 use crate::{Lifecycle, SmallWrites};
@@ -53,7 +52,7 @@ impl Connection {
     pub async fn serve(
         self: Arc<Self>,
         stream: TcpStream,
-        router: Router,
+        handler: Handler,
         protocols: Protocols,
         http2_permits: &Semaphore,
     ) {
@@ -66,7 +65,7 @@ impl Connection {
                 () = self.lifecycle.stopping() => return,
             };
         if !is_http2 {
-            return self.serve_http1(SmallWrites(stream), router).await;
+            return self.serve_http1(SmallWrites(stream), handler).await;
         }
         let is_public = protocols == Protocols::Http1AndPublicGrpc;
         let Ok(_permit) = is_public.then(|| http2_permits.try_acquire()).transpose() else {
@@ -74,10 +73,10 @@ impl Connection {
             return;
         };
         // Boxed, so that the many HTTP/1 connections do not each have room for it.
-        Box::pin(self.serve_http2(stream, router, is_public)).await;
+        Box::pin(self.serve_http2(stream, handler, is_public)).await;
     }
 
-    pub async fn serve_http1<S>(self: Arc<Self>, stream: S, router: Router)
+    pub async fn serve_http1<S>(self: Arc<Self>, stream: S, handler: Handler)
     where
         S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     {
@@ -87,7 +86,7 @@ impl Connection {
             .header_read_timeout(IDLE_TIMEOUT)
             .max_header_size(MAX_HEAD_BYTES)
             .max_buf_size(MAX_HEAD_BYTES)
-            .serve_connection(stream, self.clone().service(router))
+            .serve_connection(stream, self.clone().service(handler))
             .with_upgrades();
         self.run(&mut connection, http1::UpgradeableConnection::graceful_shutdown).await;
         // After an upgrade the stream is another's.
@@ -101,7 +100,7 @@ impl Connection {
         }
     }
 
-    async fn serve_http2(self: Arc<Self>, stream: TcpStream, router: Router, is_public: bool) {
+    async fn serve_http2(self: Arc<Self>, stream: TcpStream, handler: Handler, is_public: bool) {
         let mut builder = http2::Builder::new(TokioExecutor::new());
         builder
             .timer(TokioTimer::new())
@@ -116,7 +115,7 @@ impl Connection {
                 .max_send_buf_size(PUBLIC_SEND_BUFFER_BYTES);
         }
         let mut connection =
-            builder.serve_connection(TokioIo::new(stream), self.clone().service(router));
+            builder.serve_connection(TokioIo::new(stream), self.clone().service(handler));
         if is_public {
             let served = self.run(&mut connection, http2::Connection::graceful_shutdown);
             let is_unused = async {
@@ -135,14 +134,14 @@ impl Connection {
 
     fn service(
         self: Arc<Self>,
-        router: Router,
+        handler: Handler,
     ) -> impl Service<Request<Incoming>, Response = Response, Error = Infallible, Future: Send>
     {
         service_fn(move |mut request: Request<Incoming>| {
             self.meter.note_whole_head();
             request.extensions_mut().insert(ConnectInfo(self.peer));
             let this = self.clone();
-            router.clone().oneshot(request).map_ok(move |response| this.amend(response))
+            handler.call(request).map_ok(move |response| this.amend(response))
         })
     }
 

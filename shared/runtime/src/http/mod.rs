@@ -1,6 +1,7 @@
 //! An HTTP listener with bounds on connections, on slow clients, and on the memory that they hold.
 
 mod connection;
+mod handler;
 mod meter;
 mod refusal;
 #[cfg(test)]
@@ -17,6 +18,7 @@ use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
 use self::connection::Connection;
+pub use self::handler::{FastPath, Handler};
 use self::refusal::Refusal;
 use crate::Lifecycle;
 
@@ -46,11 +48,11 @@ pub enum Protocols {
 }
 
 pub fn serve_http(listener: TcpListener, router: Router, lifecycle: &Lifecycle) {
-    serve(USUAL_CONNECTIONS, Protocols::Http1, listener, router, lifecycle);
+    serve(USUAL_CONNECTIONS, Protocols::Http1, listener, router.into(), lifecycle);
 }
 
 pub fn serve_http_and_grpc(listener: TcpListener, router: Router, lifecycle: &Lifecycle) {
-    serve(USUAL_CONNECTIONS, Protocols::Http1AndGrpc, listener, router, lifecycle);
+    serve(USUAL_CONNECTIONS, Protocols::Http1AndGrpc, listener, router.into(), lifecycle);
 }
 
 /// With more connections than usual, if the limits allow more requests.
@@ -58,14 +60,14 @@ pub fn serve_within(
     limits: Limits,
     protocols: Protocols,
     listener: TcpListener,
-    router: Router,
+    handler: impl Into<Handler>,
     lifecycle: &Lifecycle,
 ) {
     serve(
         limits.max_concurrent_requests.max(USUAL_CONNECTIONS),
         protocols,
         listener,
-        router,
+        handler.into(),
         lifecycle,
     );
 }
@@ -74,13 +76,13 @@ fn serve(
     connections: usize,
     protocols: Protocols,
     listener: TcpListener,
-    router: Router,
+    handler: Handler,
     lifecycle: &Lifecycle,
 ) {
     #[cfg(unix)]
     allow_enough_open_files();
     // Turns handlers into routes now, which would otherwise happen for each request.
-    let router = router.with_state(());
+    let handler = Handler { router: handler.router.with_state(()), ..handler };
     let [permits, large_permits, refusals] =
         [connections, connections / CONNECTIONS_FOR_A_LARGE_ONE, MAX_REFUSALS]
             .map(|count| Arc::new(Semaphore::new(count)));
@@ -105,10 +107,10 @@ fn serve(
                 continue;
             };
             let connection = Connection::new(peer, large_permits.clone(), owner.clone());
-            let router = router.clone();
+            let handler = handler.clone();
             let http2_permits = http2_permits.clone();
             owner.spawn_server(async move {
-                connection.serve(stream, router, protocols, &http2_permits).await;
+                connection.serve(stream, handler, protocols, &http2_permits).await;
                 drop(permit);
             });
         }

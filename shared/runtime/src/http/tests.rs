@@ -36,7 +36,7 @@ impl Client {
             .route("/socket", get(upgrade));
         let ((client, server), peer) = (duplex(128 * 1024), ([127, 0, 0, 1], 1).into());
         let connection = Connection::new(peer, large_permits.clone(), Lifecycle::default());
-        tokio::spawn(connection.serve_http1(server, router));
+        tokio::spawn(connection.serve_http1(server, router.into()));
         Self(client)
     }
 
