@@ -7,9 +7,8 @@ from report import Result, number
 # A scenario, the column to draw, and its heading.
 PANELS = [
     ("proxy", "CPU µs a request", "Reverse proxy: CPU µs a request (less is better)"),
-    ("identity", "Requests a second", "Provider: requests a second on one core (more is better)"),
 ]
-WIDTH, LABELS, LONGEST_BAR, LINE = 780, 300, 400, 26
+WIDTH, LABELS, LONGEST_BAR, LINE = 820, 340, 400, 26
 # It brings its own background, since a page's theme need not be the system's.
 STYLE = """<style>
 text { font: 14px system-ui, sans-serif; fill: #1f2328 }

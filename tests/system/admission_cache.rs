@@ -7,6 +7,12 @@ use crate::support::*;
 
 const IDENTITY_TOKEN: &str = "x-auth-request-identity-token";
 
+/// With so many claims, each admission is remembered, and not only a busy user's.
+fn large(mut claims: Value) -> Value {
+    claims["preferred_username"] = "x".repeat(2100).into();
+    claims
+}
+
 fn for_team(app: &App, team: &str) -> Setup {
     app.behind(json!([
         {"Path": "/app", "Policy": "InTeam"},
@@ -19,7 +25,7 @@ fn for_team(app: &App, team: &str) -> Setup {
 async fn an_admission_counts_for_one_rule_and_ends_with_the_claims_the_policy_or_the_session() {
     let app = App::start();
     let mut stack = for_team(&app, "red").start().await;
-    stack.provider.account("ada", json!({"name": "red"})).await;
+    stack.provider.account("ada", large(json!({"name": "red"}))).await;
     let mut ada = stack.signed_in("ada").await;
     for (path, status) in [("/app", 200), ("/app", 200), ("/app/admin", 403)] {
         assert_eq!(ada.get(path).await.status, status, "{path}");
@@ -31,7 +37,7 @@ async fn an_admission_counts_for_one_rule_and_ends_with_the_claims_the_policy_or
     ];
     ada.get_with("/app", &forged).await.assert_says(403, "CROSS_SITE_REQUEST");
 
-    stack.provider.account("ada", json!({"name": "blue"})).await;
+    stack.provider.account("ada", large(json!({"name": "blue"}))).await;
     ada.refresh_now().await;
     assert_eq!(ada.get("/app").await.status, 403);
 
@@ -51,6 +57,7 @@ async fn a_remembered_identity_token_is_renewed_in_time_and_never_shown_on_the_p
     let app = App::start();
     let setup = app.for_viewers().secret("IdentityToken__Keys", SigningKey::generate().unwrap());
     let stack = setup.set("IdentityToken.LifetimeMinutes", 0.05).start().await;
+    stack.provider.account("viewer", large(json!({"realm_access": {"roles": ["View"]}}))).await;
     let mut viewer = stack.signed_in("viewer").await;
     let first = token_of(&mut viewer).await;
 

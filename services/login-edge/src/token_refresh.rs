@@ -17,8 +17,10 @@ use tonic::{Code, Status, Streaming};
 use crate::providers::Providers;
 
 const BACKLOG: &str = "too many requests are waiting for token-refresh";
-/// A look-up waits this long for a permit, if token-refresh has answered one within the same time.
-const LOOK_UP_WAIT: Duration = Duration::from_secs(2);
+/// After so long without an answer, token-refresh may have stalled.
+const MAX_SILENCE: Duration = Duration::from_secs(2);
+/// The others queue here, since a burst of thousands would make token-refresh's calls to Redis time out.
+const MAX_LOOK_UPS_AT_ONCE: usize = 64;
 
 #[derive(Clone)]
 pub struct TokenRefresh {
@@ -34,7 +36,8 @@ struct Permits {
     for_refreshes: Semaphore,
     /// Of three eighths, for calls that wait for no refresh.
     for_look_ups: Semaphore,
-    last_look_up: Mutex<Option<Instant>>,
+    look_ups_at_once: Semaphore,
+    last_answer: Mutex<Option<Instant>>,
     /// Of a quarter. They are apart, so that made-up tokens and callbacks hold up no refresh.
     for_anyone: Semaphore,
 }
@@ -53,7 +56,8 @@ impl TokenRefresh {
             provider: (*name).into(),
             for_refreshes: share(4),
             for_look_ups: share(3),
-            last_look_up: Mutex::default(),
+            look_ups_at_once: Semaphore::new(MAX_LOOK_UPS_AT_ONCE),
+            last_answer: Mutex::default(),
             for_anyone: share(2),
         };
         Self { replicas, permits: names.iter().map(permits_of).collect() }
@@ -107,7 +111,7 @@ impl TokenRefresh {
     ) -> Result<Option<Session>, Status> {
         let permits = self.permits_of(provider);
         if let Ok(_permit) = permits.for_refreshes.try_acquire() {
-            return self.ask(refresh_request(id), SLOW_CALL).await;
+            return permits.note(self.ask(refresh_request(id), SLOW_CALL).await);
         }
         if has_usable_snapshot {
             return Err(Status::unavailable(BACKLOG));
@@ -118,18 +122,14 @@ impl TokenRefresh {
     /// `None` if the token has expired, or if that cannot be found out now.
     async fn look_up(&self, permits: &Permits, id: SessionId) -> Option<Option<Session>> {
         // Behind a token-refresh that has stalled, waiting would leave no room for fresh cookies.
-        let is_answering =
-            permits.last_look_up.lock().is_some_and(|at| at.elapsed() < LOOK_UP_WAIT);
+        let is_answering = permits.last_answer.lock().is_some_and(|at| at.elapsed() < MAX_SILENCE);
         let _permit = match is_answering {
-            true => timeout(LOOK_UP_WAIT, permits.for_look_ups.acquire()).await.ok()?.ok()?,
+            true => timeout(QUICK_CALL, permits.for_look_ups.acquire()).await.ok()?.ok()?,
             false => permits.for_look_ups.try_acquire().ok()?,
         };
+        let _turn = timeout(QUICK_CALL, permits.look_ups_at_once.acquire()).await.ok()?.ok()?;
         let request = RefreshRequest { without_waiting: true, ..refresh_request(id) };
-        let answer = self.ask(request, QUICK_CALL).await;
-        if answer.as_ref().err().is_none_or(|status| status.code() == Code::Aborted) {
-            *permits.last_look_up.lock() = Some(Instant::now());
-        }
-        answer.ok()
+        permits.note(self.ask(request, QUICK_CALL).await).ok()
     }
 
     /// The session with claims no older than `since_ms`. This is not the user's activity.
@@ -214,6 +214,15 @@ impl TokenRefresh {
             Client::new(connection).watch_ended_sessions(request.clone()).await
         };
         self.replicas.call(deadline, call).await
+    }
+}
+
+impl Permits {
+    fn note<T>(&self, answer: Result<T, Status>) -> Result<T, Status> {
+        if answer.as_ref().err().is_none_or(|status| status.code() == Code::Aborted) {
+            *self.last_answer.lock() = Some(Instant::now());
+        }
+        answer
     }
 }
 

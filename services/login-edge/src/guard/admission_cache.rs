@@ -4,28 +4,39 @@
 //! This holds only what follows from the settings and from claims that cannot change. Whether the
 //! credential still counts, and whether the request is forged, is checked on every request.
 
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use axum::http::HeaderMap;
 use doorward_config::GuardSettings;
 use doorward_policy::{Route, Terms};
-use doorward_proto::Session;
 use doorward_proto::refresh::v1::ValidToken;
+use doorward_proto::{Identity, Session};
 
 use crate::ttl_cache::TtlCache;
 
 /// Half of it is room for 3,000 users who each have a hundred groups and an identity token.
-const CACHE_BYTES: usize = 64 * 1024 * 1024;
-/// An entry counts as at least this large. A small one saves little, so a crowd of those need not fill the cache.
-const MIN_ENTRY_BYTES: usize = 8 * 1024;
+const LARGE_CACHE_BYTES: usize = 64 * 1024 * 1024;
+/// Little, since working a small admission out costs less than fetching it from memory that has gone cold.
+const SMALL_CACHE_BYTES: usize = 512 * 1024;
+/// Remembering each small one would be wasted on a crowd. A busy credential soon has its turn.
+const REMEMBER_ONE_IN: u32 = 32;
+const MAX_SMALL_ROLES: usize = 16;
+const MAX_SMALL_CLAIMS_BYTES: usize = 2048;
 const TTL: Duration = Duration::from_secs(60);
 const BYTES_FOR_EACH_HEADER: usize = 128;
 
-pub struct AdmissionCache(TtlCache<KeyFields, Arc<Entry>>);
+pub struct AdmissionCache {
+    /// For users with many roles or claims.
+    large: TtlCache<KeyFields, Arc<Entry>>,
+    small: TtlCache<KeyFields, Arc<Entry>>,
+    small_misses: AtomicU32,
+}
 
 pub struct Key {
     fields: KeyFields,
+    is_small: bool,
     /// These keep the addresses in `fields` from being given to other values.
     _guard: Weak<GuardSettings>,
     _token: Option<Weak<ValidToken>>,
@@ -70,24 +81,37 @@ struct Entry {
 
 impl Default for AdmissionCache {
     fn default() -> Self {
-        Self(TtlCache::new(CACHE_BYTES, TTL))
+        Self {
+            large: TtlCache::new(LARGE_CACHE_BYTES, TTL),
+            small: TtlCache::new(SMALL_CACHE_BYTES, TTL),
+            small_misses: 0.into(),
+        }
     }
 }
 
 impl AdmissionCache {
     /// The headers for the app, if the credential was admitted.
     pub fn get(&self, key: &Key, now_ms: u64) -> Option<Arc<HeaderMap>> {
-        let entry = self.0.get(&key.fields, Instant::now())?;
+        let entry = self.cache_for(key).get(&key.fields, Instant::now())?;
         (now_ms < entry.valid_until_ms).then(|| entry.headers.clone())
     }
 
-    pub fn insert(&self, key: Key, headers: Arc<HeaderMap>, valid_until_ms: u64) {
+    pub fn insert(&self, key: Key, headers: &Arc<HeaderMap>, valid_until_ms: u64) {
+        if key.is_small
+            && !self.small_misses.fetch_add(1, Ordering::Relaxed).is_multiple_of(REMEMBER_ONE_IN)
+        {
+            return;
+        }
         let in_headers: usize =
             headers.values().map(|value| value.len() + BYTES_FOR_EACH_HEADER).sum();
-        let bytes = (in_headers + 2 * key.fields.rule.bytes()).max(MIN_ENTRY_BYTES);
-        let fields = key.fields.clone();
-        let entry = Entry { headers, valid_until_ms, _key: key };
-        self.0.insert(fields, entry.into(), bytes, Instant::now());
+        let bytes = in_headers + 2 * key.fields.rule.bytes();
+        let (cache, fields) = (self.cache_for(&key), key.fields.clone());
+        let entry = Entry { headers: headers.clone(), valid_until_ms, _key: key };
+        cache.insert(fields, entry.into(), bytes, Instant::now());
+    }
+
+    fn cache_for(&self, key: &Key) -> &TtlCache<KeyFields, Arc<Entry>> {
+        if key.is_small { &self.small } else { &self.large }
     }
 }
 
@@ -108,6 +132,12 @@ impl Key {
                 providers: terms.providers.clone(),
             },
         };
+        let Identity { roles, claims_json, .. } = match cacheable {
+            Cacheable::Session(session) => session.identity(),
+            Cacheable::Token(token) => token.identity(),
+        };
+        let is_small =
+            roles.len() <= MAX_SMALL_ROLES && claims_json.len() <= MAX_SMALL_CLAIMS_BYTES;
         let (credential, token) = match cacheable {
             Cacheable::Session(session) => (
                 Credential::Session(session.id.as_bytes().try_into().ok()?, session.generation),
@@ -119,7 +149,7 @@ impl Key {
         };
         let fields =
             KeyFields { guard: Arc::as_ptr(guard).addr(), rule, credential, may_carry_tokens };
-        Some(Self { fields, _guard: Arc::downgrade(guard), _token: token })
+        Some(Self { fields, is_small, _guard: Arc::downgrade(guard), _token: token })
     }
 }
 

@@ -174,7 +174,7 @@ impl Decision<'_> {
         };
         let headers = self.headers(principal.identity(), &tokens);
         if let Some(key) = key {
-            edge.admissions.insert(key, headers.clone(), valid_until_ms);
+            edge.admissions.insert(key, &headers, valid_until_ms);
         }
         Ok(headers)
     }
