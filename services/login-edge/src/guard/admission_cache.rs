@@ -25,7 +25,7 @@ const REMEMBER_ONE_IN: u32 = 32;
 const MAX_SMALL_ROLES: usize = 16;
 const MAX_SMALL_CLAIMS_BYTES: usize = 2048;
 const TTL: Duration = Duration::from_secs(60);
-const BYTES_FOR_EACH_HEADER: usize = 128;
+const BYTES_FOR_EACH_HEADER: usize = 256;
 
 pub struct AdmissionCache {
     /// For users with many roles or claims.

@@ -76,7 +76,8 @@ pub fn of(
         if terms.access_token.is_some() { value_of(&Field::AccessToken) } else { "".into() },
         value_of(&Field::IdentityToken),
     ];
-    let mut headers = HeaderMap::with_capacity(USUAL_NAMES.len() + terms.app.headers.len());
+    // With room for the few that an answer to a proxy adds.
+    let mut headers = HeaderMap::with_capacity(2 * USUAL_NAMES.len());
     for (name, text) in USUAL_NAMES.into_iter().zip(usual) {
         headers.insert(name, header_value(&text));
     }

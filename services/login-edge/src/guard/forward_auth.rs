@@ -124,10 +124,11 @@ fn allow(
     mut unwanted: Vec<HeaderName>,
 ) -> Response {
     let Admission { headers: for_app, session, has_callers_token, mut set_cookies, .. } = admission;
-    let mut headers = HeaderMap::with_capacity(for_app.len() + MAX_ADDED_HEADERS);
-    for (name, value) in &*for_app {
-        headers.insert(name, value.clone());
-    }
+    let mut headers = Arc::try_unwrap(for_app).unwrap_or_else(|remembered| {
+        let mut copy = HeaderMap::with_capacity(remembered.len() + MAX_ADDED_HEADERS);
+        copy.extend(remembered.iter().map(|(name, value)| (name.clone(), value.clone())));
+        copy
+    });
     if request.may_carry_tokens {
         headers.insert(COOKIE, edge.cookies.without_ours(request.headers));
     }
