@@ -110,7 +110,9 @@ def judge(figures: dict[str, Figures]) -> list[Target]:
     plain, large = (figures[f"Doorward, {kind}"] for kind in USERS)
     nginx = figures[f"nginx, no authentication, {PLAIN}"]
     targets = [
-        Target.at_most("The company's request against the plain one", large.cost_against(plain), 1.3),
+        Target.at_most(
+            "The company's request against the plain one", large.cost_against(plain), 1.3
+        ),
         Target.at_most("The plain request against nginx", plain.cost_against(nginx), 1.5),
     ]
     for kind in USERS:
