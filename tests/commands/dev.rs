@@ -1,6 +1,7 @@
+use doorward_config::SigningKey;
 use reqwest::redirect::Policy;
 
-use crate::process::Process;
+use crate::process::{Process, run};
 use crate::{Home, assert_fails_with};
 
 #[tokio::test]
@@ -79,6 +80,16 @@ async fn dev_prints_a_demo_user_for_each_role_who_can_sign_in_at_the_built_in_pr
             visit(http.get(format!("{site}auth/self"))).await.1.contains(&format!("\"{role}\""))
         );
     }
+}
+
+#[test]
+fn a_running_dev_takes_up_the_first_secret_that_is_ever_saved() {
+    let home = Home::new();
+    let dev = Process::start(&mut home.doorward(&["dev", "--listen", "127.0.0.1:0"]));
+    dev.line_with("Doorward is running");
+    let key = SigningKey::generate().unwrap();
+    assert!(run(&mut home.doorward(&["secrets", "set", "IdentityToken__Keys"]), &key).0);
+    dev.line_with("settings reloaded");
 }
 
 #[test]

@@ -223,7 +223,7 @@ pub struct Folders {
     config_dir: Option<PathBuf>,
     /// Holds one file for each secret [default in development: a per-user folder]
     #[arg(long, value_name = "DIR")]
-    secrets_dir: Option<PathBuf>,
+    pub secrets_dir: Option<PathBuf>,
 }
 
 impl Folders {

@@ -6,7 +6,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use anyhow::{Context, ensure};
 use doorward_config::{
     DevSettings, EdgeSettings, Environment, Live, OidcSettings, PagesSettings, RefreshSettings,
-    Site,
+    Site, Sources,
 };
 use doorward_login_edge::FirstChoice;
 use doorward_runtime::{Lifecycle, Readiness, keep_reloading, listen, logging};
@@ -15,6 +15,7 @@ use url::Url;
 
 use crate::arguments::Dev;
 use crate::demo_realm::DemoRealm;
+use crate::secrets;
 use crate::serve::{load, serve_edge};
 
 pub async fn run(arguments: Dev) -> anyhow::Result<()> {
@@ -23,6 +24,12 @@ pub async fn run(arguments: Dev) -> anyhow::Result<()> {
         "--listen must be a loopback address, and --authz too: development is not for a network"
     );
     let quiet_start = logging::quiet();
+    if let Some(folder) =
+        Sources::user_secrets_dir().filter(|_| arguments.folders.secrets_dir.is_none())
+    {
+        // A folder that does not exist is not watched. Where it cannot be made, no secret can be saved either.
+        let _ = secrets::make_folder(&folder);
+    }
     let reloader =
         load::<DevSettings>("dev", arguments.folders.sources_in(Environment::Development))?;
     let DevSettings {

@@ -43,12 +43,17 @@ pub fn ask_for(name: &str) -> anyhow::Result<String> {
     decode_text(&bytes).map_err(|error| anyhow!("the value {error}"))
 }
 
-/// Through a hidden file that only its owner can read, so that nobody ever sees half a secret.
-fn write_privately(folder: &Path, path: &Path, value: &str) -> std::io::Result<()> {
+/// For its owner alone.
+pub fn make_folder(folder: &Path) -> std::io::Result<()> {
     let mut builder = DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(folder)?;
+    builder.recursive(true).create(folder)
+}
+
+/// Through a hidden file that only its owner can read, so that nobody ever sees half a secret.
+fn write_privately(folder: &Path, path: &Path, value: &str) -> std::io::Result<()> {
+    make_folder(folder)?;
 
     let mut file = NamedTempFile::new_in(folder)?;
     file.write_all(value.as_bytes())?;
