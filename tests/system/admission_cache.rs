@@ -35,7 +35,7 @@ async fn an_admission_counts_for_one_rule_and_ends_with_the_claims_the_policy_or
         ("origin", "https://other.invalid"),
         ("upgrade", "websocket"),
     ];
-    ada.get_with("/app", &forged).await.assert_says(403, "CROSS_SITE_REQUEST");
+    ada.get_with("/app", &forged).await.assert_says(403, "It came from another site");
 
     stack.provider.account("ada", large(json!({"name": "blue"}))).await;
     ada.refresh_now().await;
@@ -49,7 +49,7 @@ async fn an_admission_counts_for_one_rule_and_ends_with_the_claims_the_policy_or
 
     let mut copy = ada.clone();
     ada.get("/auth/logout").await;
-    assert_eq!(copy.get("/app").await.status, 401);
+    assert_eq!(copy.get_with("/app", SCRIPT).await.status, 401);
 }
 
 #[tokio::test]
